@@ -1,0 +1,148 @@
+"""The public interface: open a file, say how it was read, and hand out matrices."""
+
+import hashlib
+import os
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .formats import list_file
+from .inference import infer_layout
+from .layout import ANTENNA, check_layout, matrix_sizes, parse_axes
+from .messages import printable, reading
+from .scaling import parse_mode
+from .sources import MatricesOnDisk, open_source
+from .stored import with_axes
+from .variables import select_variable
+
+# Result files store fingerprints: raise this when the same options come to give other matrices.
+_FINGERPRINT_VERSION = 1
+
+
+class ChannelSet:
+    """The channel matrices of one file. Get one from :func:`open_channels`.
+
+    Attributes
+    ----------
+    num_samples, num_antennas, num_streams : int
+        How many matrices there are, and their size N x M.
+    description : str
+        A few lines that say how the file was read.
+    fingerprint : str
+        16 hexadecimal digits that identify the matrices and their normalisation, whatever the
+        path. For an array that is read in pieces they cover its size and a spread of matrices.
+    """
+
+    def __init__(
+        self, path: str, variable: str | None, axes: str | None, normalize: str | None
+    ) -> None:
+        self._path = path
+        with reading(path), ExitStack() as resources:
+            self._arguments = (os.path.abspath(path), variable, axes, normalize)
+            mode = parse_mode(normalize)
+            catalog = list_file(path, resources)
+            name, array = select_variable(catalog, variable)
+            if axes is None:
+                layout = infer_layout(name, array, catalog.from_matlab)
+            else:
+                layout = parse_axes(axes, array)
+            check_layout(layout, array)
+            source = open_source(with_axes(array, len(layout.shape)), layout, mode, path, resources)
+        self._source = source
+        self.num_samples: int = source.num_samples
+        self.num_antennas: int = layout.length(ANTENNA)
+        self.num_streams: int = len(source.scaling.streams)
+
+        identity = (_FINGERPRINT_VERSION, mode, self.num_samples, source.checked.shape)
+        digest = hashlib.sha256(repr((*identity, source.checked.dtype.name)).encode())
+        digest.update(source.checked.data)
+        self.fingerprint: str = digest.hexdigest()[:16]
+
+        origin = "as given" if axes is not None else layout.note or "from the shape"
+        lines = [
+            f"{path}: {matrix_sizes(self.num_samples, self.num_antennas, self.num_streams)}",
+            f"variable: {name}, {array} ({catalog.format})",
+            f"axes: {layout.text} ({origin})",
+            *source.scaling.describe(source.powers),
+        ]
+        if not source.checked.imag.any():
+            lines.append("note: the values are real, with no imaginary part")
+        if variable is None and (unreadable := catalog.unreadable()):
+            lines.append(f"not read: {unreadable[0]}")
+        if isinstance(source, MatricesOnDisk):
+            lines.append(
+                f"read in pieces: powers and counts are from {len(source.checked)} matrices; "
+                "the others are checked when used"
+            )
+        self.description: str = printable("\n  ".join(lines))
+
+    def take(self, indices: ArrayLike) -> np.ndarray:
+        """The normalised matrices with these numbers, as a new array [len(indices), N, M].
+
+        Indices run from 0 to `num_samples` - 1, in any order and with repeats. The result is
+        complex64, or complex128 if the file holds double precision.
+        """
+        numbers = np.asarray(indices)
+        if numbers.ndim != 1 or (numbers.size and numbers.dtype.kind not in "iu"):
+            raise ValueError(
+                f"indices must be a sequence of integers, not {numbers.dtype} values of shape "
+                f"{list(numbers.shape)}."
+            )
+        outside = numbers[(numbers < 0) | (numbers >= self.num_samples)]
+        if outside.size:
+            raise ValueError(f"indices must be from 0 to {self.num_samples - 1}, not {outside[0]}.")
+        with reading(self._path):
+            return self._source.scaling.apply(*self._source.read(numbers.astype(np.int64)))
+
+    def __repr__(self) -> str:
+        sizes = matrix_sizes(self.num_samples, self.num_antennas, self.num_streams)
+        return f"<ChannelSet {self._path!r}: {sizes}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Another process opens the file for itself instead of receiving every matrix.
+        return _reopen, (self._arguments, self.fingerprint)
+
+
+def _reopen(arguments: tuple[Any, ...], fingerprint: str) -> ChannelSet:
+    channels = ChannelSet(*arguments)
+    if channels.fingerprint != fingerprint:
+        raise ValueError(f"Channel file {arguments[0]}: the file changed while it was in use.")
+    return channels
+
+
+def open_channels(
+    path: str | os.PathLike[str],
+    *,
+    variable: str | None = None,
+    axes: str | None = None,
+    normalize: str | None = None,
+) -> ChannelSet:
+    """Open a .npy, .npz, MATLAB or HDF5 file of channel matrices.
+
+    Parameters
+    ----------
+    path
+        The file. Its format is told from its content.
+    variable
+        The array to read, such as "H", "data/H", "H_re,H_im" (two parts) or "users/*/coeff"
+        (numbered arrays, joined along a new first axis). By default, the only one that fits.
+    axes
+        A role for each axis, such as "antenna,stream,sample": sample, antenna, stream, path
+        (summed), complex (real and imaginary part) or an index to pick. By default, the only
+        sensible reading of the shape.
+    normalize
+        What is scaled to mean power 1: "stream" (the default), "matrix", "file" or "none".
+
+    Raises
+    ------
+    OSError
+        If the file cannot be opened.
+    ValueError
+        If it is damaged, past a size limit or ambiguous, or an option does not fit it.
+    """
+    for name, value in (("variable", variable), ("axes", axes), ("normalize", normalize)):
+        if value is not None and not isinstance(value, str):
+            raise ValueError(f"{name} must be a string or None, not {value!r}.")
+    return ChannelSet(os.path.expanduser(os.fsdecode(path)), variable, axes, normalize)
