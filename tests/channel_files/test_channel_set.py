@@ -1,6 +1,7 @@
 import pickle
 import tracemalloc
 
+import h5py
 import numpy as np
 import pytest
 from channel_files.writers import WRITERS, cell, everything, gaussian, offered
@@ -149,3 +150,16 @@ def test_a_large_file_is_not_loaded(tmp_path):
         tracemalloc.stop()
     assert_allclose(matrices, normalized(H))
     assert peak < array.nbytes / 100
+
+
+def test_matrices_that_share_chunks_are_read_together(tmp_path, small_memory, monkeypatch):
+    path = tmp_path / "h.h5"
+    WRITERS["hdf5"](path, {"H": H}, chunks=(25, 2, 1))
+    reads, read = [], h5py.Dataset.__getitem__
+    monkeypatch.setattr(h5py.Dataset, "__getitem__", lambda *a: reads.append(a[1]) or read(*a))
+    channels = open_channels(path)
+    for piece_bytes, expected_reads in ((limits.PIECE_BYTES, 2), (H[:5].nbytes, 10)):
+        monkeypatch.setattr(limits, "PIECE_BYTES", piece_bytes)
+        reads.clear()
+        assert_allclose(channels.take(range(49, 0, -2)), normalized(H[::-2]))
+        assert len(reads) == expected_reads

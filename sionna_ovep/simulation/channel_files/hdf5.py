@@ -119,13 +119,14 @@ class _Walk:
             flat = np.frombuffer(self.content, dataset.dtype, dataset.size, offset)
             values = flat.reshape(dataset.shape)
         storage = Storage.COMPRESSED_CHUNKS if _filters(dataset) else Storage.PLAIN
+        chunks = dataset.chunks or ()
         if not self.catalog.from_matlab:
-            return StoredArray(dataset.shape, dataset.dtype, values.__getitem__, storage)
+            return StoredArray(dataset.shape, dataset.dtype, values.__getitem__, storage, chunks)
 
         def read_reversed(key: Key) -> np.ndarray:
             return values[key[::-1]].T
 
-        return StoredArray(dataset.shape[::-1], dataset.dtype, read_reversed, storage)
+        return StoredArray(dataset.shape[::-1], dataset.dtype, read_reversed, storage, chunks[::-1])
 
 
 def _filters(dataset: Any) -> list[int]:

@@ -91,7 +91,12 @@ def _is_tall(layout: Layout) -> bool:
 
 def _transposed(layout: Layout) -> Layout:
     swap = {ANTENNA: STREAM, STREAM: ANTENNA}
-    return Layout(layout.shape, tuple(swap.get(role, role) for role in layout.roles), _REVERSED)
+    roles = tuple(swap.get(role, role) for role in layout.roles)
+    return Layout(layout.shape, roles, _notes(layout.note, _REVERSED))
+
+
+def _notes(*notes: str) -> str:
+    return ", ".join(filter(None, notes))
 
 
 def _single(shape: Shape, words: set[str], from_matlab: bool) -> Readings:
@@ -110,7 +115,7 @@ def _single(shape: Shape, words: set[str], from_matlab: bool) -> Readings:
     if len(shape) <= 4 and words & _QUADRIGA_NAMES:
         link = _quadriga(shape, words)
         if not _is_tall(link):
-            link = replace(_transposed(link), note=f"{link.note}, {_REVERSED}")
+            link = _transposed(link)
         # Others use these names too: trust them only where format and size agree.
         if rank := _rank(link, from_matlab):
             found, offered = _single(shape, set(), from_matlab)
@@ -132,7 +137,7 @@ def _quadriga(shape: Shape, words: set[str]) -> Layout:
     if words & {"coeff", "coeffs"} and len(shape) > 2:
         roles = (ANTENNA, STREAM, PATH) + (SAMPLE,) * (len(shape) - 3)
         return Layout(shape, roles, "QuaDRiGa coefficients, paths summed")
-    return Layout(shape, (ANTENNA, STREAM) + (SAMPLE,) * (len(shape) - 2), "as QuaDRiGa's fr")
+    return Layout(shape, (ANTENNA, STREAM) + (SAMPLE,) * (len(shape) - 2))
 
 
 def _is_common_array(antennas: int, from_matlab: bool) -> bool:
@@ -220,7 +225,7 @@ def _series(grid: Shape, member: Shape, words: set[str], from_matlab: bool) -> R
     found, offered = _single(member, words, from_matlab)
     links = found or offered
     if from_matlab and len(member) <= 4:
-        link = replace(_quadriga(member, words), note="")
+        link = _quadriga(member, words)
         links = [link, _transposed(link)]
         offered = links + found + offered
         # A user with one antenna shows the order of the axes; otherwise the shape has to.
@@ -232,7 +237,7 @@ def _series(grid: Shape, member: Shape, words: set[str], from_matlab: bool) -> R
     for axis in range(len(grid)):
         roles = tuple(STREAM if i == axis else SAMPLE for i in range(len(grid)))
         for link in links:
-            note = ", ".join(filter(None, ["one array per user", link.note]))
+            note = _notes("one array per user", link.note)
             as_users.append(Layout(grid + member, roles + link.roles, note))
         if len(member) == 2:
             for vectors in ((ANTENNA, SAMPLE), (SAMPLE, ANTENNA)):

@@ -1,6 +1,8 @@
 """The role of each axis, and how the roles turn a stored array into matrices."""
 
 import math
+import operator
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,18 +41,44 @@ class Layout:
         """Every matrix, as [samples, antennas, streams]."""
         return self._arrange(array.read(self._key({})))
 
-    def read_one(self, array: StoredArray, sample: int) -> np.ndarray:
-        place = {}
-        for axis in reversed(self.axes(SAMPLE)):
-            sample, place[axis] = divmod(sample, self.shape[axis])
-        return self._arrange(array.read(self._key(place)))[0]
+    def read_some(self, array: StoredArray, samples: list[int]) -> np.ndarray:
+        """These matrices. Those that share chunks of the file are cut from one read."""
+        axes, steps = self.axes(SAMPLE), self._steps(array)
+        groups: dict[tuple[int, ...], dict[int, list[int]]] = defaultdict(dict)
+        for row, sample in enumerate(samples):
+            place: list[int] = []
+            for axis in reversed(axes):
+                sample, index = divmod(sample, self.shape[axis])
+                place.insert(0, index)
+            groups[tuple(map(operator.floordiv, place, steps))][row] = place
+        sides = (self.length(ANTENNA), self.length(STREAM))
+        matrices = np.empty((len(samples), *sides), complex_dtype(array.dtype))
+        for places in groups.values():
+            box = [slice(min(at), max(at) + 1) for at in zip(*places.values(), strict=True)]
+            block = self._arrange(array.read(self._key(dict(zip(axes, box, strict=True)))))
+            block = block.reshape(*(part.stop - part.start for part in box), *sides)
+            for row, place in places.items():
+                matrices[row] = block[tuple(i - p.start for i, p in zip(place, box, strict=True))]
+        return matrices
 
-    def _key(self, place: dict[int, int]) -> Key:
-        indices = (
-            int(role) if role.isdecimal() else place.get(axis)
+    def matrix_bytes(self, array: StoredArray) -> int:
+        """The size of the stored values behind one matrix."""
+        return math.prod(map(self.length, (ANTENNA, STREAM, PATH, COMPLEX))) * array.dtype.itemsize
+
+    def _steps(self, array: StoredArray) -> list[int]:
+        """How far one read may reach along each sample axis: a chunk, if that is small enough."""
+        chunks, steps = dict(enumerate(array.chunks)), []
+        room = max(1, limits.PIECE_BYTES // self.matrix_bytes(array))
+        for axis in self.axes(SAMPLE):
+            steps.append(min(chunks.get(axis, 1), room))
+            room //= steps[-1]
+        return steps
+
+    def _key(self, box: dict[int, slice]) -> Key:
+        return tuple(
+            slice(int(role), int(role) + 1) if role.isdecimal() else box.get(axis, slice(None))
             for axis, role in enumerate(self.roles)
         )
-        return tuple(slice(None) if i is None else slice(i, i + 1) for i in indices)
 
     def _arrange(self, block: np.ndarray) -> np.ndarray:
         for axis in self.axes(COMPLEX):
@@ -112,10 +140,9 @@ def check_layout(layout: Layout, array: StoredArray) -> None:
             f"axes {layout.text} give {layout}; the limit is {limits.MATRIX_SIDE} antennas and as "
             f"many streams. Check {option('axes')}."
         )
-    values = math.prod(map(layout.length, (ANTENNA, STREAM, PATH, COMPLEX)))
-    if values * array.dtype.itemsize > limits.IN_MEMORY_BYTES:
+    if layout.matrix_bytes(array) > limits.IN_MEMORY_BYTES:
         raise ChannelFileError(
-            f"with axes {layout.text} one matrix takes {size(values * array.dtype.itemsize)}; the "
+            f"with axes {layout.text} one matrix takes {size(layout.matrix_bytes(array))}; the "
             f"limit is {size(limits.IN_MEMORY_BYTES)}. Check {option('axes')}."
         )
     for axis in array.padded_axes:

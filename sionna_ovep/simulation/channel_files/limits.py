@@ -7,6 +7,8 @@ GIB = 2**30
 IN_MEMORY_BYTES = 256 * MIB
 # Compressed data has no cheap random access, so it is loaded whole up to this larger size.
 DECOMPRESSED_BYTES = 2 * GIB
+# The most that one read of a larger array fetches, unless a single matrix needs more.
+PIECE_BYTES = 32 * MIB
 # How many matrices of a larger array are checked and hashed on opening.
 PROBED_MATRICES = 128
 

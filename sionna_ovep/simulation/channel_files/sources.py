@@ -56,7 +56,7 @@ class MatricesOnDisk:
 
     def _read(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         distinct, order = np.unique(samples, return_inverse=True)
-        matrices = np.stack([self._layout.read_one(self._array, i) for i in distinct.tolist()])
+        matrices = self._layout.read_some(self._array, distinct.tolist())
         return matrices[order], stream_powers(matrices, distinct)[order]
 
     def read(self, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -64,8 +64,6 @@ class MatricesOnDisk:
         # Touching the map of a file that has shrunk would kill the process.
         if self._current_stamp() != self._stamp:
             raise ChannelFileError("the file changed while it was in use. Run again.")
-        if not len(indices):
-            return self.checked[:0], self.powers[:0]
         matrices, powers = self._read(indices)
         for row in np.flatnonzero(~self.scaling.usable(powers)):
             matrices[row], powers[row] = self._substitute(int(indices[row]))

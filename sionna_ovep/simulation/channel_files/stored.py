@@ -34,6 +34,7 @@ class StoredArray:
     dtype: np.dtype
     read: Callable[[Key], np.ndarray]  # takes one slice for every axis
     storage: Storage = Storage.PLAIN
+    chunks: tuple[int, ...] = ()  # the shape of the blocks in which HDF5 stores it
     stacked_axes: int = 0  # leading axes that count the arrays joined into this one
     padded_axes: frozenset[int] = frozenset()  # where those arrays differ in length
 
@@ -162,4 +163,5 @@ def stack(members: Sequence[StoredArray], grid: tuple[int, ...]) -> StoredArray:
         return block
 
     padded = frozenset(len(grid) + i for i, axis in enumerate(lengths) if len(set(axis)) > 1)
-    return StoredArray(shape, dtype, read, max(m.storage for m in members), len(grid), padded)
+    storage = max(member.storage for member in members)
+    return StoredArray(shape, dtype, read, storage, stacked_axes=len(grid), padded_axes=padded)
