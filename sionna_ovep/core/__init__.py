@@ -1,0 +1,1 @@
+"""Settings, partitions and constellation tables. Nothing here imports a framework."""

@@ -1,0 +1,103 @@
+"""The algorithm's settings, and the defaults that make it one detector or another."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from . import checks
+
+MAX_ANTENNAS = MAX_STREAMS = 2048
+MAX_ITERATIONS = 10_000
+LLR_SCALE_RANGE = (1e-3, 1e3)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Validated settings; the defaults are the paper's OvEP."""
+
+    l: int = 32
+    beta: float = 0.5
+    block_size: int = 2
+    shift: int = 1
+    init_variance: float = 10.0
+    subtract_overlap: bool = True
+    demapping_method: str = "app"
+    early_stop: float = 0.0
+    llr_scale: float = 1.0
+    # Sionna's EP: the real-valued model, with damped natural parameters.
+    real_valued: bool = False
+
+    def damping(self) -> np.ndarray:
+        """Return the weight of the old cavity in the update that ends each iteration."""
+        return np.full(self.l, self.beta)
+
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "l": partial(checks.integer, low=1, high=MAX_ITERATIONS),
+    "beta": partial(checks.number, low=0, high=1),
+    "block_size": partial(checks.integer, low=1, high=MAX_ANTENNAS),
+    "shift": partial(checks.integer, low=1, high=MAX_ANTENNAS),
+    "init_variance": partial(checks.number, low=1e-6, high=1e6),
+    "subtract_overlap": checks.flag,
+    "demapping_method": partial(checks.choice, options=("app", "maxlog")),
+    "early_stop": partial(checks.number, low=0, high=1),
+    "llr_scale": partial(checks.number, low=LLR_SCALE_RANGE[0], high=LLR_SCALE_RANGE[1]),
+}
+KEYWORDS = tuple(_CHECKS)
+
+PRESETS: dict[str, dict[str, Any]] = {"paper": {}}
+
+_ONE_BLOCK = {"block_size": MAX_ANTENNAS, "shift": MAX_ANTENNAS}
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "ovep": {},
+    "novep": {},
+    "mfep": {},
+    "lmmse-ep": {"l": 16},
+    "ep": {
+        "l": 10,
+        "beta": 0.9,
+        "init_variance": 1.0,
+        "demapping_method": "maxlog",
+        "real_valued": True,
+    },
+}
+_FIXED_PARTITIONS = {
+    "mfep": {"block_size": 1, "shift": 1},
+    "lmmse-ep": _ONE_BLOCK,
+    "ep": _ONE_BLOCK,
+}
+
+
+def resolve(kind: str, preset: str = "paper", **keywords: Any) -> Settings:
+    """Apply a preset to a kind's defaults, then the keywords that are not None."""
+    checks.choice("kind", kind, _DEFAULTS)
+    checks.choice("preset", preset, ["paper"] if kind == "ep" else PRESETS)
+    given = {name: _checked(name, value) for name, value in keywords.items() if value is not None}
+    values = {**vars(Settings()), **_DEFAULTS[kind], **PRESETS[preset], **given}
+
+    fixed = {"shift": values["block_size"]} if kind == "novep" else _FIXED_PARTITIONS.get(kind, {})
+    for name, value in fixed.items():
+        if given.get(name, value) != value:
+            raise ValueError(
+                f"`{name}`={given[name]} contradicts the partition that defines {kind!r}; "
+                f"leave `{name}` out, or use OvEP, which takes any partition"
+            )
+    values |= fixed
+    if values["shift"] > values["block_size"]:
+        raise ValueError(
+            f"`shift`={values['shift']} exceeds `block_size`={values['block_size']}, which would "
+            "skip antennas; choose 1 <= shift <= block_size"
+        )
+    return Settings(**values)
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name not in _CHECKS:
+        close = get_close_matches(name, [*KEYWORDS, "preset"], n=1)
+        hint = f"did you mean `{close[0]}`?" if close else f"the settings are {', '.join(KEYWORDS)}"
+        raise TypeError(f"unknown setting `{name}`={value!r}; {hint}")
+    return _CHECKS[name](name, value)

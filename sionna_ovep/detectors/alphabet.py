@@ -1,0 +1,54 @@
+"""A detector's constellation, as the tables that the engines take."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core import checks
+from ..core.constellation import MAX_BITS_PER_SYMBOL, qam_levels, qam_points
+from ..engines import Array
+from ..hosts import adapter
+
+host = adapter()
+
+
+class Alphabet:
+    """A square QAM, which is denoised per axis, or any other Sionna `Constellation`."""
+
+    def __init__(self, num_bits_per_symbol: int | None, constellation: Any) -> None:
+        if constellation is not None and not isinstance(constellation, host.Constellation):
+            raise TypeError(
+                f"`constellation` must be a Sionna Constellation, got {constellation!r:.60}; "
+                "wrap your points in a 'custom' one"
+            )
+        own_bits = None if constellation is None else int(constellation.num_bits_per_symbol)
+        bits = own_bits if num_bits_per_symbol is None else num_bits_per_symbol
+        self.bits = checks.integer("num_bits_per_symbol", bits, 1, MAX_BITS_PER_SYMBOL)
+        if own_bits not in (None, self.bits):
+            raise ValueError(
+                f"`num_bits_per_symbol`={bits} contradicts `constellation`, which has {own_bits}; "
+                "leave it out"
+            )
+        if constellation is None and self.bits % 2:
+            raise ValueError(
+                f"`num_bits_per_symbol`={bits} is odd, and a square QAM needs an even number; "
+                "pass `constellation=` for any other alphabet"
+            )
+        self.is_qam = constellation is None or host.is_standard_qam(constellation)
+        self._constellation = constellation
+
+    def table(self, per_axis: bool, like: Array) -> Array:
+        """Return the `[levels, 1]` of one axis, or all `[points, 2]`."""
+        xp = host.xp
+        if self.is_qam:
+            table = qam_levels(self.bits)[:, None] if per_axis else qam_points(self.bits)
+            return xp.constant(table, like)
+        points = host.constellation_points(self._constellation)
+        return xp.astype(xp.stack([xp.real(points), xp.imag(points)], -1), like)
+
+    def stored_points(self) -> list[list[float]] | None:
+        """Return the points as JSON holds them, or None for a QAM."""
+        if self.is_qam:
+            return None
+        points = host.to_numpy(host.constellation_points(self._constellation))
+        return np.stack([points.real, points.imag], -1).tolist()

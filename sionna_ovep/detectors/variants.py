@@ -1,0 +1,96 @@
+"""The public detectors: one algorithm with five sets of defaults."""
+
+from typing import Any
+
+from ..hosts import adapter
+from .base import Detector
+
+register = adapter().register
+
+
+@register
+class OvEPDetector(Detector):
+    """Expectation propagation over overlapping blocks of antennas.
+
+    This is Algorithm 1 of Arai, Yoshida, Takahashi and Ishibashi (arXiv:2509.23792) for
+    y = H x + n with N antennas, M streams and noise of covariance S. The positional arguments are
+    those of Sionna's `EPDetector`. A setting left at None comes from the preset.
+
+    Args:
+        output: "bit" for LLRs, log p(1)/p(0), or "symbol" for log-probabilities of the points.
+        num_bits_per_symbol: 2 for QPSK, 4 for 16-QAM and so on; optional with `constellation`.
+        hard_out: Return bits, or the indices of points, in place of soft values.
+        l: Number of iterations (32).
+        beta: Damping, the weight of the old message (0.5).
+        precision: "single" or "double"; None follows Sionna's configuration.
+        block_size: Antennas per block (2). One above N means a single block.
+        shift: Antennas from one block to the next (1).
+        init_variance: The first cavities' variance, in units of the symbols' variance (10).
+        subtract_overlap: False leaves the overlaps in, as in the paper's ablation.
+        constellation: Any Sionna `Constellation`, in place of the QAM.
+        demapping_method: "app" or "maxlog".
+        early_stop: A vector stops once its posterior's variance and squared change, summed over
+            the streams, fall below this. The default of 0 never stops.
+        llr_scale: Factor on the soft output (1).
+        preset: "paper" or "robust".
+        backend: "auto", "native" or "tensor".
+        trainable: Make each iteration's damping and the LLR scale weights of the layer.
+
+    Call arguments, whose leading dimensions broadcast:
+        y: `[..., N]`, complex. Received vectors.
+        h: `[..., N, M]`, complex. Channel matrices.
+        s: `[..., N, N]`, complex. Noise covariance.
+        prior: `[..., M, num_bits_per_symbol]` LLRs for bit output, or `[..., M, points]` logits for
+            symbol output. Optional; the output is then extrinsic.
+        no: `[]`, `[..., 1]` or `[..., N]`, real. Noise variance, in place of `s`; by keyword only.
+
+    Returns:
+        `[..., M, num_bits_per_symbol]` LLRs or bits, `[..., M, points]` log-probabilities, or
+        `[..., M]` int32 indices. Soft output is NaN for a vector whose input is not finite.
+    """
+
+    _KIND = "ovep"
+
+
+@register
+class NOvEPDetector(Detector):
+    """EP over blocks that do not overlap: `OvEPDetector` with `shift` equal to `block_size`."""
+
+    _KIND = "novep"
+
+
+@register
+class MFEPDetector(Detector):
+    """Matched-filter EP: `OvEPDetector` with one antenna per block."""
+
+    _KIND = "mfep"
+
+
+@register
+class LMMSEEPDetector(Detector):
+    """The paper's full EP: `OvEPDetector` with one block of all antennas and 16 iterations."""
+
+    _KIND = "lmmse-ep"
+
+
+@register
+class EPDetector(Detector):
+    """Sionna's `EPDetector`, with its arguments, defaults and output, on this package's engines.
+
+    It works on the real-valued model, damps natural parameters and returns max-log LLRs. It is
+    called as `OvEPDetector` is, and takes those of its keywords that do not concern blocks.
+    """
+
+    _KIND = "ep"
+
+    def __init__(
+        self,
+        output: str,
+        num_bits_per_symbol: int | None = None,
+        hard_out: bool = False,
+        l: int = 10,
+        beta: float = 0.9,
+        precision: str | None = None,
+        **keywords: Any,
+    ) -> None:
+        super().__init__(output, num_bits_per_symbol, hard_out, l, beta, precision, **keywords)

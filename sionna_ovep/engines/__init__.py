@@ -1,0 +1,72 @@
+"""What the native and the tensor engine take and return.
+
+Both map a `Request` and its `Operands` to one real array, whose last axes follow from `output`:
+
+- "app", "maxlog": `[M, bits]`, posterior LLRs.
+- "belief": `[M, 7]`, the denoiser's input as precision and pull (precision times mean) of the real
+  and imaginary axis, then its output as the mean's two parts and the variance.
+- "trace": `[l, M, 7]`, the belief after each iteration.
+- "messages" (tensor engine only): `[blocks + overlaps, M, 6]`, the last iteration's cavity as
+  variance and mean, then its message as precision and pull.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..core.partition import Partition, factors
+from ..core.settings import Settings
+
+Array = Any  # a tensor of the host's framework, or a NumPy array
+
+NOISE_FAULTS = {
+    "negative_noise": "the noise variance (`no`, or the diagonal of `s`) is negative; "
+    "pass a linear power of zero or more, not decibels",
+    "not_hermitian": "`s` is not Hermitian, so it is not a positive definite covariance matrix; "
+    "pass the whole matrix, not a triangle or a factor",
+    "not_positive_definite": "`s` is not positive definite at this precision; "
+    "add the noise variance to its diagonal, or use precision='double'",
+}
+
+
+class Operands(NamedTuple):
+    """The tensors of one call. The leading axes of the first four broadcast."""
+
+    y: Array  # [..., N], complex
+    h: Array  # [..., N, M], complex
+    noise: Array  # [..., N, N], complex, or [..., N or 1], real
+    prior: Array | None  # [..., M, 2 * levels or points], logits
+    damping: Array  # [l]
+    points: Array  # [levels, 1] for both axes of a QAM, or [points, 2]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is known of a call before its tensors have values."""
+
+    settings: Settings
+    antennas: int
+    streams: int
+    bits: int
+    noise_is_matrix: bool
+    output: str
+
+    def __post_init__(self) -> None:
+        factors(self.settings, self.antennas, self.streams)  # refuses a size past the limits
+
+    @property
+    def partition(self) -> Partition:
+        return factors(self.settings, self.antennas, self.streams)
+
+    @property
+    def core_ranks(self) -> tuple[int, int, int, int]:
+        """Count the axes of y, h, noise and prior that are not batch axes."""
+        return 1, 2, 2 if self.noise_is_matrix else 1, 2
+
+    @property
+    def output_shape(self) -> tuple[int, ...]:
+        if self.output == "messages":
+            spans = self.partition.blocks + self.partition.overlaps
+            return sum(span.size > 0 for span in spans), self.streams, 6
+        if self.output == "trace":
+            return self.settings.l, self.streams, 7
+        return self.streams, 7 if self.output == "belief" else self.bits

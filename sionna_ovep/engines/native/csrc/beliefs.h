@@ -1,0 +1,170 @@
+// What a tile believes about its streams: the denoiser's input and output (lines 15-17), and
+// the LLRs. A slot is one SIMD vector of streams, from one vector or one stream of several.
+#pragma once
+
+#include "complex.h"
+
+namespace ovep {
+namespace {
+
+// Index 0 is the real axis and 1 the imaginary one.
+template <class T>
+struct Belief {
+  Vec<T> precision[2], pull[2], mean[2], variance[2];
+};
+
+template <class T>
+class Beliefs {
+  using V = Vec<T>;
+
+ public:
+  const int slots;
+
+  Beliefs(const Job& job, bool across_vectors)
+      : slots(across_vectors ? job.streams : ceil_div(job.streams, lanes<T>)),
+        job_(job),
+        across_vectors_(across_vectors),
+        groups_(job.per_axis ? 2 : 1),
+        choices_(1 << job.bits / groups_),
+        points_(job.points.begin(), job.points.end()),
+        beliefs_(slots),
+        logits_(choices_),
+        prior_(job.prior.data ? std::size_t(slots) * groups_ * choices_ : 0),
+        is_stream_(slots) {
+    for (int m = 0; m < job.streams; ++m)
+      for (int vector = 0; vector < (across_vectors ? lanes<T> : 1); ++vector)
+        is_stream_[slot_of(m)][lane_of(m, vector)] = 1;
+  }
+
+  Belief<T>& operator[](int slot) const { return beliefs_[slot]; }
+  int slot_of(int stream) const { return across_vectors_ ? stream : stream / lanes<T>; }
+  int lane_of(int stream, int vector) const { return across_vectors_ ? vector : stream % lanes<T>; }
+
+  // Returns whether the prior is free of NaN.
+  bool load_prior(const char* source, int vector) {
+    bool finite = true;
+    for (int m = 0; source && m < job_.streams; ++m) {
+      for (int k = 0; k < groups_ * choices_; ++k) {
+        const T logit = read<T>(source + m * job_.prior.row_stride + k * job_.prior.column_stride);
+        prior_[std::size_t(slot_of(m)) * groups_ * choices_ + k][lane_of(m, vector)] = logit;
+        finite &= std::isfinite(logit);
+      }
+    }
+    return finite;
+  }
+
+  // Forgets all messages, which leaves the prior's moments.
+  void start() {
+    beliefs_.clear();
+    running_ = splat<T>(1);
+    denoise();
+  }
+
+  // Line 13's rule: a message without a positive precision leaves the last one in place.
+  OVEP_INLINE void receive(int slot, int axis, V precision, V pull, V pull_size) {
+    const V usable = pull_size + precision < T(1e30) ? precision * running_ : V{};
+    Belief<T>& belief = beliefs_[slot];
+    belief.precision[axis] = usable > 0 ? precision : belief.precision[axis];
+    belief.pull[axis] = usable > 0 ? pull : belief.pull[axis];
+  }
+
+  // Returns, per vector, how far the posterior is from settled and certain.
+  V denoise() {
+    V unrest{};
+    for (int slot = 0; slot < slots; ++slot) {
+      Belief<T>& belief = beliefs_[slot];
+      const Complex<V> before{belief.mean[0], belief.mean[1]};
+      if (!job_.per_axis) {
+        moments<2, 0>(slot, 0);
+      } else if (choices_ == 2) {
+        for (int axis = 0; axis < 2; ++axis) moments<1, 2>(slot, axis);
+      } else {
+        for (int axis = 0; axis < 2; ++axis) moments<1, 0>(slot, axis);
+      }
+      const V moved = squared(Complex<V>{belief.mean[0], belief.mean[1]} - before);
+      unrest += (moved + belief.variance[0] + belief.variance[1]) * is_stream_[slot];
+    }
+    return unrest;
+  }
+
+  // Freezes the vectors that have settled, and returns whether any is still running.
+  bool keep_running(V unrest) {
+    if (!across_vectors_) unrest = splat(lane_sum<T>(unrest));
+    running_ = unrest < T(job_.early_stop) ? V{} : running_;
+    return lane_sum<T>(running_) > 0;
+  }
+
+  // One LLR per bit of the symbol, in Sionna's order: the axes take the bits in turn.
+  void demap(int slot, V* llrs) {
+    const int bits = job_.bits / groups_;
+    for (int group = 0; group < groups_; ++group) {
+      job_.per_axis ? score<1, 0>(slot, group, logits_.data()) : score<2, 0>(slot, 0, logits_.data());
+      for (int bit = 0; bit < bits; ++bit) llrs[bit * groups_ + group] = llr(bits - 1 - bit);
+    }
+  }
+
+ private:
+  // Writes the logits of the `Axes`-dimensional choices from `axis` on, and returns the largest.
+  template <int Axes, int Choices>
+  OVEP_INLINE V score(int slot, int axis, V* logits) const {
+    const Belief<T>& belief = beliefs_[slot];
+    const int choices = Choices ? Choices : choices_;
+    V best = splat(std::numeric_limits<T>::lowest());
+    for (int k = 0; k < choices; ++k) {
+      V logit = job_.prior.data ? prior_[(std::size_t(slot) * groups_ + axis) * choices + k] : V{};
+      for (int a = 0; a < Axes; ++a) {
+        const T level = points_[k * Axes + a];
+        logit += (belief.pull[axis + a] * 2 - belief.precision[axis + a] * level) * level;
+      }
+      logits[k] = logit;
+      best = larger(logit, best);
+    }
+    return best;
+  }
+
+  template <int Axes, int Choices>
+  OVEP_INLINE void moments(int slot, int axis) {
+    const int choices = Choices ? Choices : choices_;
+    V registers[Choices ? Choices : 1];
+    V* weights = Choices ? registers : logits_.data();
+    const V best = score<Axes, Choices>(slot, axis, weights);
+    V total{}, sums[Axes] = {};
+    for (int k = 0; k < choices; ++k) {
+      weights[k] = exp_nonpositive<T>(weights[k] - best);
+      total += weights[k];
+      for (int a = 0; a < Axes; ++a) sums[a] += weights[k] * points_[k * Axes + a];
+    }
+    const V scale = 1 / total;
+    for (int a = 0; a < Axes; ++a) {
+      const V mean = sums[a] * scale;
+      V spread{};
+      for (int k = 0; k < choices; ++k) spread += weights[k] * squared(points_[k * Axes + a] - mean);
+      beliefs_[slot].mean[axis + a] = mean;
+      beliefs_[slot].variance[axis + a] = spread * scale;
+    }
+  }
+
+  V llr(int place) const {
+    const V lowest = splat(std::numeric_limits<T>::lowest());
+    V best[2] = {lowest, lowest}, total[2] = {};
+    for (int k = 0; k < choices_; ++k) best[k >> place & 1] = larger(logits_[k], best[k >> place & 1]);
+    V result = best[1] - best[0];
+    if (job_.output == Output::maxlog || choices_ == 2) return result;
+    for (int k = 0; k < choices_; ++k)
+      total[k >> place & 1] += exp_nonpositive<T>(logits_[k] - best[k >> place & 1]);
+    const V ratio = total[1] / total[0];
+    for (int lane = 0; lane < lanes<T>; ++lane) result[lane] += std::log(ratio[lane]);
+    return result;
+  }
+
+  const Job& job_;
+  const bool across_vectors_;
+  const int groups_, choices_;
+  const std::vector<T> points_;
+  Buffer<Belief<T>> beliefs_;
+  Buffer<V> logits_, prior_, is_stream_;
+  V running_{};
+};
+
+}  // namespace
+}  // namespace ovep

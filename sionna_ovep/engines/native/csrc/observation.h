@@ -1,0 +1,83 @@
+// Turns one vector's (y, H, S) into a model with white noise of unit variance.
+#pragma once
+
+#include "noise.h"
+
+namespace ovep {
+namespace {
+
+template <class T>
+class Observation {
+ public:
+  Matrix<T> h, y;  // y is one row
+  bool finite = true;
+
+  explicit Observation(const Job& job)
+      : h(job.antennas, job.streams), y(1, job.antennas), job_(job), noise_(job), gain_(job.antennas) {}
+
+  // Work on S and H is kept for as long as the vectors share them.
+  Fault load(std::int64_t vector) {
+    const char *noise = job_.at(job_.noise, vector), *channel = job_.at(job_.h, vector);
+    if (noise != last_noise_) noise_.load(noise);
+    if (noise_.finite && noise_.fault != Fault::none) return noise_.fault;
+    if (noise != last_noise_ || channel != last_channel_) load_channel(channel);
+    last_noise_ = noise;
+    last_channel_ = channel;
+    load_received(job_.at(job_.y, vector));
+    return Fault::none;
+  }
+
+ private:
+  void load_channel(const char* source) {
+    Vec<T> poison{};
+    for (int n = 0; n < job_.antennas; ++n) {
+      load_row(source + n * job_.h.row_stride, n);
+      Vec<T> peaks{};
+      for (int c = 0; c < h.chunks; ++c) {
+        const auto [re, im] = h.row(n)[c];
+        peaks = larger(larger(larger(re, -re), larger(im, -im)), peaks);
+        poison += re * 0 + im * 0;
+      }
+      T peak = 0;
+      for (int lane = 0; lane < lanes<T>; ++lane) peak = larger<T>(peaks[lane], peak);
+      // Noise below the rounding error of H x is not observable.
+      const T deviation = larger(noise_.deviation[n], 8 * epsilon<T> * peak);
+      gain_[n] = deviation > 0 ? 1 / deviation : 0;
+      h.scale_row(n, gain_[n]);
+    }
+    channel_finite_ = noise_.finite && lane_sum<T>(poison) == 0;
+    noise_.decorrelate_rows(h);
+  }
+
+  void load_row(const char* source, int n) {
+    const bool contiguous = job_.h.column_stride == sizeof(Complex<T>);
+    const int whole = contiguous ? job_.streams / lanes<T> : 0;
+    for (int c = 0; c < whole; ++c) {
+      const auto [low, high] = read<Complex<Vec<T>>>(source + 2 * c * sizeof(Vec<T>));
+      h.row(n)[c] = {alternate<T, 0>(low, high), alternate<T, 1>(low, high)};
+    }
+    for (int c = whole; c < h.chunks; ++c) h.row(n)[c] = Complex<Vec<T>>{};
+    for (int m = whole * lanes<T>; m < job_.streams; ++m)
+      h.set(n, m, read<Complex<T>>(source + m * job_.h.column_stride));
+  }
+
+  void load_received(const char* source) {
+    finite = channel_finite_;
+    y.clear();
+    for (int n = 0; n < job_.antennas; ++n) {
+      const auto value = read<Complex<T>>(source + n * job_.y.row_stride);
+      finite &= std::isfinite(value.re) && std::isfinite(value.im);
+      y.set(0, n, value * gain_[n]);
+    }
+    noise_.decorrelate_vector(y);
+  }
+
+  const Job& job_;
+  Noise<T> noise_;
+  Buffer<T> gain_;
+  const char *last_noise_ = nullptr, *last_channel_ = nullptr;
+  bool channel_finite_ = true;
+};
+
+}  // namespace
+}  // namespace ovep

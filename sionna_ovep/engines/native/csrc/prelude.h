@@ -1,0 +1,13 @@
+// The standard headers of the kernel. They come before a file selects its instruction set, so
+// that library code, which the linker shares between the files, stays runnable on every CPU.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+#include <map>
+#include <new>
+#include <type_traits>
+#include <utility>
+
+#include "job.h"

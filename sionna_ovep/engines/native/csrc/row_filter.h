@@ -1,0 +1,91 @@
+// Lines 3-12 for a block with fewer rows than streams, through C = I + H diag(v) H^H = L D L^H.
+// With a = h^H C^-1 h and b = h^H C^-1 (y - H mu), a stream's message has the precision
+// a / (1 - v a) and the pull (a mu + b) / (1 - v a).
+#pragma once
+
+#include "complex.h"
+
+namespace ovep {
+namespace {
+
+// `Size` is the number of rows, for the compiler to unroll, or 0 where it is known at run time.
+// `Storage` holds `storage_size(rows)` complex vectors.
+template <class T, int Size, class Storage>
+struct RowFilter {
+  using V = Vec<T>;
+  using C = Complex<V>;
+  static constexpr int storage_size(int rows) { return rows * (rows + 5) / 2; }
+
+  const C* const* rows;
+  int runtime_size;
+  Storage storage;
+
+  OVEP_INLINE int size() const { return Size ? Size : runtime_size; }
+  OVEP_INLINE C& residual(int i) { return storage[i]; }
+  OVEP_INLINE C& column(int i) { return storage[size() + i]; }
+  // The lower triangle of C, and after solve() that of L with 1 / D on the diagonal.
+  OVEP_INLINE C& lower(int i, int j) { return storage[2 * size() + i * (i + 1) / 2 + j]; }
+
+  OVEP_INLINE void start(int streams) {
+#pragma GCC unroll 8
+    for (int i = 0, count = size(); i < count; ++i) {
+      residual(i) = rows[i][streams];
+#pragma GCC unroll 8
+      for (int j = 0; j < i; ++j) lower(i, j) = C{};
+      lower(i, i).re = splat<T>(1);
+    }
+  }
+
+  OVEP_INLINE void add_stream(int m, const Moments<V>& cavity) {
+#pragma GCC unroll 8
+    for (int i = 0, count = size(); i < count; ++i) {
+      const C h = rows[i][m], weighted = h * cavity.variance;
+      residual(i) = minus_product(residual(i), h, cavity.mean);
+#pragma GCC unroll 8
+      for (int j = 0; j < i; ++j) lower(i, j) = plus_inner(lower(i, j), rows[j][m], weighted);
+      lower(i, i).re = lower(i, i).re + h.re * weighted.re + h.im * weighted.im;
+    }
+  }
+
+  // Factorises C and replaces the residual e by D^-1 L^-1 e.
+  OVEP_INLINE void solve() {
+#pragma GCC unroll 8
+    for (int i = 0, count = size(); i < count; ++i) {
+      V pivot = lower(i, i).re;
+      // A pivot below its own rounding error says nothing, so that row gets little weight.
+      const V least = larger(pivot * (8 * epsilon<T>), splat<T>(1));
+#pragma GCC unroll 8
+      for (int j = 0; j < i; ++j) {
+        C entry = lower(i, j);
+#pragma GCC unroll 8
+        for (int k = 0; k < j; ++k) entry = minus_product(entry, column(k), conjugate(lower(j, k)));
+        column(j) = entry;
+        lower(i, j) = entry * lower(j, j).re;
+        pivot = pivot - entry.re * lower(i, j).re - entry.im * lower(i, j).im;
+        residual(i) = minus_product(residual(i), entry, residual(j));
+      }
+      lower(i, i).re = 1 / larger(pivot, least);
+      residual(i) = residual(i) * lower(i, i).re;
+    }
+  }
+
+  OVEP_INLINE Message<V> message(int m, const Moments<V>& cavity) {
+    V a = -V{};  // adding to -0 compiles to nothing, adding to +0 does not
+    C b{a, a};
+#pragma GCC unroll 8
+    for (int i = 0, count = size(); i < count; ++i) {
+      C entry = rows[i][m];
+#pragma GCC unroll 8
+      for (int j = 0; j < i; ++j) entry = minus_product(entry, lower(i, j), column(j));
+      column(i) = entry;
+      a = a + squared(entry) * lower(i, i).re;
+      b = plus_inner(b, entry, residual(i));
+    }
+    // 1 - v a cancels where one stream dominates. The floor caps the precision and keeps the mean.
+    const V gain = 1 / larger(1 - cavity.variance * a, splat(64 * epsilon<T>));
+    return {a * gain, (b + cavity.mean * a) * gain};
+  }
+};
+
+}  // namespace
+}  // namespace ovep

@@ -1,0 +1,122 @@
+// Vector types and arithmetic. Like the rest of the kernel, this lives in an unnamed namespace,
+// because it is compiled once per instruction set.
+#pragma once
+
+#define OVEP_INLINE inline __attribute__((always_inline))
+
+namespace ovep {
+namespace {
+
+template <class T>
+struct VectorOf {
+  typedef T type __attribute__((vector_size(OVEP_VECTOR_BYTES)));
+};
+template <class T>
+using Vec = typename VectorOf<T>::type;
+template <class T>
+using Mask = Vec<std::conditional_t<sizeof(T) == 4, std::int32_t, std::int64_t>>;
+template <class T>
+constexpr int lanes = OVEP_VECTOR_BYTES / sizeof(T);
+template <class T>
+constexpr T epsilon = std::numeric_limits<T>::epsilon();
+
+constexpr int ceil_div(int a, int b) { return (a + b - 1) / b; }
+
+template <class T>
+OVEP_INLINE Vec<T> splat(T value) {
+  return value - Vec<T>{};
+}
+
+// Both return `b` where `a` is NaN.
+template <class V>
+OVEP_INLINE V larger(V a, V b) {
+  return a > b ? a : b;
+}
+template <class V>
+OVEP_INLINE V smaller(V a, V b) {
+  return a < b ? a : b;
+}
+
+template <class T>
+OVEP_INLINE T lane_sum(Vec<T> value) {
+  T sum = 0;
+  for (int lane = 0; lane < lanes<T>; ++lane) sum += value[lane];
+  return sum;
+}
+
+// Every second lane of the concatenation of `a` and `b`, from lane `First`.
+template <class T, int First, int... Lane>
+OVEP_INLINE Vec<T> alternate(Vec<T> a, Vec<T> b, std::integer_sequence<int, Lane...>) {
+#if defined(__clang__)
+  return __builtin_shufflevector(a, b, (2 * Lane + First)...);
+#else
+  return __builtin_shuffle(a, b, Mask<T>{(2 * Lane + First)...});
+#endif
+}
+
+template <class T, int First>
+OVEP_INLINE Vec<T> alternate(Vec<T> a, Vec<T> b) {
+  return alternate<T, First>(a, b, std::make_integer_sequence<int, lanes<T>>{});
+}
+
+// Lane i of the result is the sum of the lanes of vectors[i * stride].
+template <class T, int Count = lanes<T>>
+OVEP_INLINE Vec<T> lane_sums(const Vec<T>* vectors, int stride) {
+  if constexpr (Count == 1) {
+    return *vectors;
+  } else {
+    const Vec<T> a = lane_sums<T, Count / 2>(vectors, stride);
+    const Vec<T> b = lane_sums<T, Count / 2>(vectors + Count / 2 * stride, stride);
+    return alternate<T, 0>(a, b) + alternate<T, 1>(a, b);
+  }
+}
+
+// exp(x) for x <= 0, as 2^n exp(r) with |r| <= ln(2) / 2 and a Taylor series for exp(r).
+template <class T>
+OVEP_INLINE Vec<T> exp_nonpositive(Vec<T> x) {
+  constexpr bool single = sizeof(T) == 4;
+  constexpr int mantissa_bits = std::numeric_limits<T>::digits - 1, degree = single ? 6 : 12;
+  constexpr T ln2_high = 0.693359375, ln2_low = -2.121944400546905827679e-4;
+  // Adding this rounds to an integer and leaves that integer's biased exponent in the low bits.
+  constexpr T rounder = T(3) * (1LL << (mantissa_bits - 1)) + (single ? 127 : 1023);
+
+  x = larger(x, splat<T>(single ? -80 : -700));
+  const Vec<T> shifted = x * T(1.4426950408889634074) + rounder, n = shifted - rounder;
+  const Vec<T> r = x - n * ln2_high - n * ln2_low;
+  T coefficient = 1;
+#pragma GCC unroll 12
+  for (int k = 2; k <= degree; ++k) coefficient /= k;
+  Vec<T> series = splat(coefficient);
+#pragma GCC unroll 12
+  for (int k = degree; k > 0; --k) {
+    coefficient *= k;
+    series = series * r + (k <= 2 ? T(1) : coefficient);
+  }
+  using Bits = Vec<std::conditional_t<single, std::uint32_t, std::uint64_t>>;
+  return series * (Vec<T>)((Bits)shifted << mantissa_bits);
+}
+
+// A zeroed, cache-line-aligned array of plain data.
+template <class Item>
+class Buffer {
+ public:
+  explicit Buffer(std::size_t size)
+      : size_(size), items_(static_cast<Item*>(operator new(size * sizeof(Item), alignment))) {
+    clear();
+  }
+  Buffer(const Buffer&) = delete;
+  Buffer& operator=(const Buffer&) = delete;
+  ~Buffer() { operator delete(items_, alignment); }
+
+  void clear() { std::memset(static_cast<void*>(items_), 0, size_ * sizeof(Item)); }
+  Item* data() const { return items_; }
+  Item& operator[](std::size_t index) const { return items_[index]; }
+
+ private:
+  static constexpr std::align_val_t alignment{64};
+  std::size_t size_;
+  Item* items_;
+};
+
+}  // namespace
+}  // namespace ovep

@@ -1,0 +1,71 @@
+// Runs a kernel on several threads. A call owns its threads and memory, so calls may overlap.
+#pragma once
+
+#include <algorithm>
+#include <cfenv>
+#include <exception>
+#include <system_error>
+#include <thread>
+
+#if defined(__x86_64__)
+#include <xmmintrin.h>
+#endif
+
+#include "job.h"
+
+namespace ovep {
+
+// Rounds to nearest and flushes denormals, which are slow and abound at high SNR, until the end of
+// the scope. The caller's mode and flags then return.
+class FloatingPointScope {
+ public:
+  FloatingPointScope() {
+    std::feholdexcept(&saved_);
+    std::fesetround(FE_TONEAREST);
+#if defined(__x86_64__)
+    constexpr unsigned flush_to_zero = 0x8000, denormals_are_zero = 0x40;
+    _mm_setcsr(_mm_getcsr() | flush_to_zero | denormals_are_zero);
+#elif defined(__aarch64__)
+    constexpr std::uint64_t flush_to_zero = 1 << 24;
+    std::uint64_t control;
+    asm volatile("mrs %0, fpcr" : "=r"(control));
+    asm volatile("msr fpcr, %0" : : "r"(control | flush_to_zero));
+#endif
+  }
+  FloatingPointScope(const FloatingPointScope&) = delete;
+  ~FloatingPointScope() { std::fesetenv(&saved_); }
+
+ private:
+  std::fenv_t saved_;
+};
+
+inline Fault run_on_threads(const Kernel& kernel, const Job& job, int max_threads) {
+  const int tile = kernel.vectors_per_tile(job);
+  const int count = int(std::min<std::int64_t>(max_threads, (job.vectors + tile - 1) / tile));
+  if (count < 1) return Fault::none;
+
+  Progress progress;
+  std::vector<std::exception_ptr> failures(count);
+  const auto work = [&](int index) {
+    try {
+      FloatingPointScope scope;
+      kernel.work(job, progress);
+    } catch (...) {
+      failures[index] = std::current_exception();
+    }
+  };
+  std::vector<std::thread> helpers;
+  helpers.reserve(count);
+  try {
+    for (int index = 1; index < count; ++index) helpers.emplace_back(work, index);
+  } catch (const std::system_error&) {
+    // The threads that did start take over the work.
+  }
+  work(0);
+  for (std::thread& helper : helpers) helper.join();
+  for (const std::exception_ptr& failure : failures)
+    if (failure) std::rethrow_exception(failure);
+  return progress.fault;
+}
+
+}  // namespace ovep

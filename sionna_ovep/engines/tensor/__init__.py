@@ -1,0 +1,44 @@
+"""The differentiable engine, for GPUs and compilers. This file cuts a batch into chunks."""
+
+import math
+from collections.abc import Callable
+
+from .. import Array, Operands, Request
+from .loop import detect
+from .namespace import Namespace, Shape
+
+
+def run(xp: Namespace, request: Request, operands: Operands) -> Array:
+    """Detect a batch. A broadcast operand is never expanded beyond one chunk."""
+    arrays = list(zip(operands, request.core_ranks, strict=False))
+    batch = xp.broadcast_shapes(*(xp.shape(x)[:-rank] for x, rank in arrays if x is not None))
+    pickers = [
+        _picker(xp, x, rank, batch, shareable=position > 0)
+        for position, (x, rank) in enumerate(arrays)
+    ]
+
+    def work(indices: Array) -> Array:
+        y, h, noise, prior = (pick(indices) for pick in pickers)
+        return detect(xp, request, operands._replace(y=y, h=h, noise=noise, prior=prior))
+
+    entries = request.partition.entries(request.streams)
+    entries += request.streams * operands.points.shape[0] * request.bits
+    entries += request.antennas**2 * request.noise_is_matrix
+    result = xp.map_chunks(work, math.prod(batch), entries, operands.damping)
+    return xp.reshape(result, [*batch, *request.output_shape])
+
+
+def _picker(
+    xp: Namespace, x: Array | None, rank: int, batch: Shape, shareable: bool
+) -> Callable[[Array], Array | None]:
+    """Return a function from indices into the flattened batch to their elements of `x`."""
+    if x is None:
+        return lambda _: None
+    own_batch, core = xp.shape(x)[:-rank], xp.shape(x)[-rank:]
+    count = math.prod(own_batch)
+    flat = xp.reshape(x, [count, *core])
+    if shareable and isinstance(count, int) and count == 1:
+        return lambda _: flat
+    positions = xp.broadcast_to(xp.reshape(xp.arange(count, x), own_batch), batch)
+    positions = xp.reshape(positions, [math.prod(batch)])
+    return lambda indices: xp.take(flat, xp.take(positions, indices, 0), 0)

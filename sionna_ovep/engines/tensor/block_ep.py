@@ -1,0 +1,82 @@
+"""Lines 1-14 and 18-21 of Algorithm 1. Equally large blocks are one tensor axis."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+
+from .. import Array, Request
+from .filters import RowFilter, StreamFilter
+from .namespace import Namespace, State
+from .pair import Pair, choose
+
+Messages = list[tuple[Array, Pair]]
+
+
+class BlockEP:
+    """Its state is each group's cavity: the variance and the mean's two parts, `[B, blocks, M]`."""
+
+    def __init__(self, xp: Namespace, request: Request, y: Pair, h: Pair) -> None:
+        self._xp, self._init_variance = xp, request.settings.init_variance
+        self._filters, self._signs, self._counts = [], [], []
+        for sign, spans in zip((1.0, -1.0), request.partition, strict=True):
+            for size, group in groupby((s for s in spans if s.size), key=lambda span: span.size):
+                rows = np.array([span.start + np.arange(size) for span in group])
+                parts = (x.map(xp.take, xp.indices(rows, h.re), 1) for x in (y, h))
+                form = RowFilter if size < request.streams else StreamFilter
+                self._filters.append(form(xp, *parts))
+                self._signs.append(sign)
+                self._counts.append(len(rows))
+
+    def start(self, mean: Array, variance: Array) -> State:
+        """Line 1, from the prior's moments."""
+        xp = self._xp
+        vectors, streams, _ = xp.shape(mean)
+        first = (self._init_variance * xp.sum(variance, -1), mean[..., 0], mean[..., 1])
+        return tuple(
+            xp.broadcast_to(part[:, None], [vectors, count, streams])
+            for count in self._counts
+            for part in first
+        )
+
+    def messages(self, state: State) -> Messages:
+        return [f(*cavity) for f, cavity in zip(self._filters, _cavities(state), strict=True)]
+
+    def combine(self, messages: Messages) -> tuple[Array, Array, Array]:
+        """Lines 13-14. Returns the precision and the pull per axis, and the pull's size."""
+        xp = self._xp
+        precision, pull = 0.0, Pair(0.0, 0.0)
+        for sign, (own_precision, own_pull) in zip(self._signs, messages, strict=True):
+            precision = precision + sign * xp.sum(own_precision, 1)
+            pull = pull + own_pull.map(xp.sum, 1) * sign
+        size = xp.abs(pull.re) + xp.abs(pull.im)
+        return xp.stack([precision] * 2, -1), xp.stack([pull.re, pull.im], -1), size[..., None]
+
+    def update(self, state: State, messages: Messages, belief: State, damping: Array) -> State:
+        """Lines 18-21, multiplied through by the posterior variance so that it may be zero."""
+        xp = self._xp
+        _, _, mean, variance = belief
+        posterior_mean = Pair(mean[:, None, :, 0], mean[:, None, :, 1])
+        posterior_variance = xp.sum(variance, -1)[:, None]
+        updated: list[Array] = []
+        for (old_variance, old_mean), (precision, pull) in zip(
+            _cavities(state), messages, strict=True
+        ):
+            share = 1 - posterior_variance * precision
+            step = (1 - damping) / xp.where(share > 0, share, 1.0)
+            new_variance = old_variance * damping + posterior_variance * step
+            new_mean = old_mean * damping + (posterior_mean - pull * posterior_variance) * step
+            new_mean = choose(xp, share > 0, new_mean, old_mean)
+            updated += [xp.where(share > 0, new_variance, old_variance), new_mean.re, new_mean.im]
+        return tuple(updated)
+
+    def report(self, state: State) -> Array:
+        """Return every cavity with its message, as `[B, blocks + overlaps, M, 6]`."""
+        groups = zip(_cavities(state), self.messages(state), strict=True)
+        parts = [[v, mean.re, mean.im, p, pull.re, pull.im] for (v, mean), (p, pull) in groups]
+        return self._xp.concat([self._xp.stack(part, -1) for part in parts], 1)
+
+
+def _cavities(state: State) -> Iterator[tuple[Array, Pair]]:
+    for first in range(0, len(state), 3):
+        yield state[first], Pair(*state[first + 1 : first + 3])

@@ -1,0 +1,79 @@
+"""Brings inputs into TensorFlow, and TensorFlow's tensors to the engines."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+from tensorflow.python.saved_model.save_context import in_save_context
+
+from ..engines import Array, Operands, Request, native, tensor
+from . import tensorflow_ops as xp
+
+REAL_DTYPES = {"single": tf.float32, "double": tf.float64}
+COMPLEX_DTYPES = {"single": tf.complex64, "double": tf.complex128}
+
+
+def as_tensor(value: Any) -> Array:
+    """Convert without rounding: TensorFlow by itself reads a Python float as float32."""
+    is_variable = hasattr(value, "__tf_tensor__")
+    return tf.convert_to_tensor(value if tf.is_tensor(value) or is_variable else np.asarray(value))
+
+
+def number_kind(x: Array) -> str:
+    """Return "complex", "real" (integers too), or else the name of the dtype."""
+    if x.dtype.is_complex:
+        return "complex"
+    return "real" if x.dtype.is_floating or x.dtype.is_integer else x.dtype.name
+
+
+def static_shape(x: Array) -> tuple[int | None, ...] | None:
+    return None if x.shape.rank is None else tuple(x.shape)
+
+
+def native_obstacle() -> str | None:
+    """Say why the native engine cannot run in the present context, if it cannot."""
+    if xp.is_compiling():
+        return "XLA (jit_compile=True) cannot compile the native kernel"
+    if in_save_context():
+        return "a SavedModel cannot hold the native kernel"
+    return None
+
+
+def run_tensor(request: Request, operands: Operands) -> Array:
+    return tensor.run(xp, request, operands)  # type: ignore[arg-type]
+
+
+def run_native(request: Request, operands: Operands) -> Array:
+    """Run the kernel. Gradients, when asked for, come from running the tensor engine."""
+    given = {name: x for name, x in operands._asdict().items() if x is not None}
+
+    def with_values(values: Any) -> Operands:
+        return operands._replace(**dict(zip(given, values, strict=True)))
+
+    def on_host(*values: Array) -> np.ndarray:
+        # np.asarray reads a CPU tensor in place, through the buffer protocol.
+        limit = tf.config.threading.get_intra_op_parallelism_threads()
+        return native.run(request, with_values(map(np.asarray, values)), limit)
+
+    @tf.custom_gradient
+    def differentiable(*values: Array) -> tuple[Array, Callable[[Array], list[Array]]]:
+        def gradients(upstream: Array) -> list[Array]:
+            with tf.GradientTape() as tape:
+                tape.watch(values)
+                recomputed = run_tensor(request, with_values(values))
+            found = tape.gradient(recomputed, values, upstream, unconnected_gradients="zero")
+            return [tf.convert_to_tensor(gradient) for gradient in found]
+
+        if tf.executing_eagerly():
+            return tf.convert_to_tensor(on_host(*values)), gradients
+        # Unlike numpy_function, py_function does not copy its inputs.
+        result = tf.py_function(on_host, values, operands.damping.dtype)
+        arrays = zip(operands, request.core_ranks, strict=False)
+        batch = xp.broadcast_shapes(*(xp.shape(x)[:-rank] for x, rank in arrays if x is not None))
+        result.set_shape(
+            [n if isinstance(n, int) else None for n in (*batch, *request.output_shape)]
+        )
+        return result, gradients
+
+    return differentiable(*given.values())

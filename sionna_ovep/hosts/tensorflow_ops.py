@@ -1,0 +1,136 @@
+"""The array namespace (`engines.tensor.namespace.Namespace`) on TensorFlow."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from ..engines import Array
+from ..engines.tensor.namespace import Shape, State
+
+# Matrix entries per chunk: on a CPU what suits its caches, on a GPU enough to keep it busy.
+_CPU_CHUNK, _GPU_CHUNK = 2**19, 2**25
+
+zeros_like, stop_gradient = tf.zeros_like, tf.stop_gradient
+real, imag, complex = tf.math.real, tf.math.imag, tf.complex
+abs, sqrt, isfinite = tf.abs, tf.sqrt, tf.math.is_finite
+maximum, clip = tf.maximum, tf.clip_by_value
+sum, max, any = tf.reduce_sum, tf.reduce_max, tf.reduce_any
+logsumexp, softmax = tf.reduce_logsumexp, tf.nn.softmax
+transpose, stack, concat = tf.transpose, tf.stack, tf.concat
+diagonal, cholesky, inv = tf.linalg.diag_part, tf.linalg.cholesky, tf.linalg.inv
+solve_lower, cond = tf.linalg.triangular_solve, tf.cond
+
+
+def has_gpu() -> bool:
+    return bool(tf.config.get_visible_devices("GPU"))
+
+
+def is_compiling() -> bool:
+    """Tell whether XLA will compile the graph that is being traced."""
+    return bool(tf.__internal__.get_enclosing_xla_context())
+
+
+def constant(value: Any, like: Array) -> Array:
+    return tf.constant(value, like.dtype)
+
+
+def indices(value: Any, like: Array) -> Array:
+    return tf.constant(value, tf.int32)
+
+
+def epsilon(like: Array) -> float:
+    return float(np.finfo(like.dtype.as_numpy_dtype).eps)
+
+
+def shape(x: Array) -> list[Any]:
+    return [tf.shape(x)[axis] if size is None else size for axis, size in enumerate(x.shape)]
+
+
+def broadcast_shapes(*shapes: Shape) -> list[Any]:
+    result: list[Any] = []
+    for sizes in shapes:
+        result = [1] * (len(sizes) - len(result)) + result
+        for axis in range(-len(sizes), 0):
+            known, size = result[axis], sizes[axis]
+            if isinstance(size, int):
+                result[axis] = known if size == 1 else size
+            elif not isinstance(known, int) or known == 1:
+                result[axis] = tf.where(tf.equal(size, 1), known, size)
+    return result
+
+
+def arange(stop: Any, like: Array) -> Array:
+    return tf.range(stop)
+
+
+def astype(x: Array, like: Array) -> Array:
+    return tf.cast(x, like.dtype)
+
+
+def where(condition: Array, x: Array | float, other: Array | float) -> Array:
+    dtype = (x if tf.is_tensor(x) else other).dtype  # type: ignore[union-attr]
+    return tf.where(condition, tf.convert_to_tensor(x, dtype), tf.convert_to_tensor(other, dtype))
+
+
+def argmax(x: Array) -> Array:
+    return tf.argmax(x, -1, output_type=tf.int32)
+
+
+def reshape(x: Array, shape: Shape) -> Array:
+    return tf.reshape(x, tf.convert_to_tensor(shape, tf.int32))
+
+
+def broadcast_to(x: Array, shape: Shape) -> Array:
+    result = tf.broadcast_to(x, tf.convert_to_tensor(shape, tf.int32))
+    return tf.ensure_shape(result, [size if isinstance(size, int) else None for size in shape])
+
+
+def take(x: Array, indices: Array, axis: int) -> Array:
+    return tf.gather(x, indices, axis=axis)
+
+
+def scan(
+    step: Callable[[State, Array], tuple[State, Array | None]], state: State, xs: Array
+) -> tuple[State, Array | None]:
+    length = shape(xs)[0]
+    emits = False
+
+    def body(index: Array, state: State, outputs: Any) -> tuple[Array, State, Any]:
+        nonlocal emits
+        state, output = step(state, tf.gather(xs, index))
+        emits = output is not None
+        return index + 1, state, outputs.write(index, output) if emits else outputs
+
+    if isinstance(length, int) and length == 0:
+        return state, None
+    _, state, outputs = tf.while_loop(
+        lambda index, *_: index < length,
+        body,
+        (0, state, tf.TensorArray(xs.dtype, length)),
+        maximum_iterations=length,
+        parallel_iterations=1,
+    )
+    return state, outputs.stack() if emits else None
+
+
+def map_chunks(work: Callable[[Array], Array], count: Any, entries: int, like: Array) -> Array:
+    limit = (_GPU_CHUNK if has_gpu() else _CPU_CHUNK) // entries or 1
+    if isinstance(count, int) and count <= limit:
+        return work(tf.range(count))
+    # XLA needs chunks of one size, so the last one repeats the last vector.
+    chunks = (count + limit - 1) // limit
+    chunks = chunks if isinstance(count, int) else tf.maximum(chunks, 1)
+    size = (count + chunks - 1) // chunks
+    pieces = reshape(tf.minimum(tf.range(chunks * size), count - 1), [chunks, size])
+    results = tf.map_fn(work, pieces, fn_output_signature=like.dtype, parallel_iterations=1)
+    return reshape(results, [chunks * size, *shape(results)[2:]])[:count]
+
+
+def refuse(wrong: Array, message: str) -> None:
+    if tf.executing_eagerly():
+        if tf.reduce_any(wrong):
+            raise ValueError(message)
+    elif not is_compiling():
+        tf.debugging.Assert(~tf.reduce_any(wrong), [message])

@@ -1,0 +1,71 @@
+"""Algorithm 1 of arXiv:2509.23792, line by line in float64, for one received vector."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+
+def index_sets(antennas, block_size, shift):
+    size = min(block_size, antennas)
+    blocks, start = [], 0
+    while start + size < antennas:
+        blocks.append(list(range(start, start + size)))
+        start += shift
+    blocks.append(list(range(antennas - size, antennas)))
+    overlaps = [sorted(set(blocks[l]) & set(blocks[l + 1])) for l in range(len(blocks) - 1)]
+    return blocks, [overlap for overlap in overlaps if overlap]
+
+
+def denoise(mu, gamma, points, log_prior):
+    exponent = -gamma[:, None] * abs(points - mu[:, None]) ** 2 + log_prior
+    weight = np.exp(exponent - exponent.max(axis=1, keepdims=True))
+    weight /= weight.sum(axis=1, keepdims=True)
+    mean = weight @ points
+    return mean, (weight * abs(points - mean[:, None]) ** 2).sum(axis=1), exponent
+
+
+def bit_llrs(logits, method):
+    bits = logits.shape[1].bit_length() - 1
+    reduce = np.logaddexp.reduce if method == "app" else np.max
+    is_one = [np.arange(2**bits) >> (bits - 1 - bit) & 1 == 1 for bit in range(bits)]
+    return np.stack(
+        [reduce(logits[:, i], axis=1) - reduce(logits[:, ~i], axis=1) for i in is_one], 1
+    )
+
+
+def algorithm_1(y, h, no, points, settings, log_prior=0.0):
+    """Return the last iteration's moments and logits, and every iteration's mean."""
+    streams = h.shape[1]
+    blocks, overlaps = index_sets(len(y), settings.block_size, settings.shift)
+    parts = [(rows, 1) for rows in blocks]
+    parts += [(rows, -1) for rows in overlaps if settings.subtract_overlap]
+
+    gamma_bar, mu_bar = np.zeros(streams), np.zeros(streams, complex)
+    x_hat, v_hat, _ = denoise(mu_bar, gamma_bar, points, log_prior)
+    gamma_w = [1 / (settings.init_variance * v_hat) for _ in parts]  # line 1
+    mu_w = [x_hat for _ in parts]
+    means = []
+    for beta in settings.damping():
+        gamma_q, mu_q = [], []
+        for l, (rows, _) in enumerate(parts):  # lines 3-7, and 8-12 for the overlaps
+            sigma_u = np.linalg.inv(h[rows].conj().T @ h[rows] / no + np.diag(gamma_w[l]))
+            mu_u = sigma_u @ (h[rows].conj().T @ y[rows] / no + gamma_w[l] * mu_w[l])
+            gamma_u = 1 / np.diag(sigma_u).real
+            gamma_q.append(gamma_u - gamma_w[l])
+            mu_q.append((gamma_u * mu_u - gamma_w[l] * mu_w[l]) / gamma_q[l])
+
+        gamma = sum(sign * gamma_q[l] for l, (_, sign) in enumerate(parts))  # line 13
+        mu = sum(sign * gamma_q[l] * mu_q[l] for l, (_, sign) in enumerate(parts)) / gamma  # 14
+        gamma_bar, mu_bar = np.where(gamma > 0, gamma, gamma_bar), np.where(gamma > 0, mu, mu_bar)
+
+        x_hat, v_hat, logits = denoise(mu_bar, gamma_bar, points, log_prior)  # lines 15-16
+        gamma_hat = 1 / np.maximum(v_hat, 1e-100)  # line 17
+        means.append(x_hat)
+
+        for l in range(len(parts)):  # lines 18-21, with means and variances damped
+            gamma = gamma_hat - gamma_q[l]
+            mu = (gamma_hat * x_hat - gamma_q[l] * mu_q[l]) / gamma
+            variance = beta / gamma_w[l] + (1 - beta) / gamma
+            mu_w[l] = np.where(gamma > 0, beta * mu_w[l] + (1 - beta) * mu, mu_w[l])
+            gamma_w[l] = np.where(gamma > 0, 1 / variance, gamma_w[l])
+    return SimpleNamespace(mean=x_hat, variance=v_hat, logits=logits, means=np.array(means))

@@ -1,0 +1,47 @@
+"""Seeded MIMO samples in NumPy, for tests that must not depend on a framework."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from sionna_ovep.core.constellation import bit_labels, qam_points
+
+
+def gaussian(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def qam(bits):
+    return qam_points(bits) @ [1, 1j]
+
+
+def draw(batch, antennas, streams, bits=2, no=0.5, rho=0.5, seed=0, points=None, h=None):
+    """Return bits, x, y, h, no and s for a Kronecker channel, or for the given `h`."""
+    rng = np.random.default_rng(seed)
+    batch = tuple(np.atleast_1d(batch).astype(int))
+    if h is None:
+        index = np.arange(antennas)
+        values, vectors = np.linalg.eigh(rho ** abs(index[:, None] - index).astype(float))
+        h = vectors * np.sqrt(values.clip(0)) @ gaussian(rng, *batch, antennas, streams)
+    symbols = rng.integers(2**bits, size=(*batch, streams))
+    x = (qam(bits) if points is None else points)[symbols]
+    y = (h @ x[..., None])[..., 0] + np.sqrt(no) * gaussian(rng, *batch, antennas)
+    s = np.tile(no * np.eye(antennas, dtype=complex), (*batch, 1, 1))
+    return SimpleNamespace(
+        bits=bit_labels(bits)[symbols], symbols=symbols, x=x, y=y, h=h, no=no, s=s
+    )
+
+
+def covariance(batch, antennas, seed=0):
+    """Return noise plus two interferers."""
+    g = gaussian(np.random.default_rng(seed), *np.atleast_1d(batch).astype(int), antennas, 2)
+    return 0.3 * np.eye(antennas) + g @ g.conj().swapaxes(-1, -2)
+
+
+def error_rate(llrs, bits):
+    return np.mean((np.asarray(llrs) > 0) != bits)
+
+
+def information(llrs, bits):
+    loss = np.logaddexp(0, (1 - 2 * bits) * np.clip(np.asarray(llrs, float), -20, 20))
+    return 1 - loss.mean() / np.log(2)
