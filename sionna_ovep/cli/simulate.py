@@ -1,0 +1,80 @@
+"""Compare detectors by their error rates on a channel.
+
+Writes results.json, results.csv and ber.png. The same command resumes an interrupted run, and a
+larger budget or more SNR points extend it. Comma-separated values of a link's setting are swept.
+"""
+
+import argparse
+import sys
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from ..simulation import Scenario
+from ..simulation.fields import FIELDS, Execution, Plan, Setup, declared
+from ..simulation.folder import CSV_NAME, FIGURE_NAMES
+from ..simulation.packages import require
+from ..simulation.results import FILE_NAME
+from ..simulation.runner import open_run
+from .figures import save_figure
+
+DEFAULT_FOLDER = "run"
+_GROUPS = {"link": Setup, "measurement": Plan, "execution": Execution}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", nargs="?", help="a TOML file of settings, which flags override")
+    parser.add_argument("--dry-run", action="store_true", help="check and print the settings only")
+    parser.add_argument("--quiet", action="store_true", help="show no progress bar")
+    for title, settings in _GROUPS.items():
+        group = parser.add_argument_group(title)
+        for name, field in declared(settings).items():
+            default = DEFAULT_FOLDER if name == "out" else field.default
+            text = field.help + ("" if default is None else f" (default: {default})")
+            scope = "".join(f"{', '.join(map(str, only))}: " for only in field.only.values())
+            group.add_argument(
+                f"--{name.replace('_', '-')}",
+                metavar="VALUES" if field.sweep == "commas" else "VALUE",
+                help=(scope + text).replace("%", "%%"),
+            )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    scenario = Scenario(arguments.scenario, **{name: getattr(arguments, name) for name in FIELDS})
+    folder = Path(scenario.execution.out or DEFAULT_FOLDER)
+    scenario.execution = replace(scenario.execution, out=str(folder))
+    for note in scenario.notes:
+        print(note, flush=True)
+    if arguments.dry_run:
+        print(_describe(scenario))
+        return
+    require("matplotlib", "The figure")
+    from ..plots import plot_error_rates
+
+    with open_run(scenario) as current:
+        if current.results.points:
+            print(f"Continuing the run in {folder}", flush=True)
+        try:
+            current.complete(progress=not arguments.quiet)
+        except BaseException:
+            if (folder / FILE_NAME).exists():
+                with suppress(OSError):
+                    current.save_csv()
+                print(f"Progress is saved in {folder}; the same command resumes.", file=sys.stderr)
+            raise
+        save_figure(plot_error_rates(current.results), folder / FIGURE_NAMES["ber"])
+    print(current.results)
+    print(f"\nSaved {FILE_NAME}, {CSV_NAME} and {FIGURE_NAMES['ber']} in {folder}")
+
+
+def _describe(scenario: Scenario) -> str:
+    lines = []
+    for name, value in (vars(scenario.plan) | vars(scenario.execution)).items():
+        if value is not None and name != "max_vectors":
+            items = value if isinstance(value, tuple) else [value]
+            lines.append(f"{name}: {', '.join(map(str, items))}")
+    for number, setup in enumerate(scenario.setups, 1):
+        budget = scenario.plan.max_units(setup) * setup.vectors_per_unit
+        settings = setup.as_dict() | {"max_vectors": budget}
+        lines.append(f"link {number}: " + " ".join(f"{k}={v}" for k, v in settings.items()))
+    return "\n".join(lines)

@@ -1,0 +1,119 @@
+"""BER and BLER against SNR, with 95% intervals."""
+
+import math
+import textwrap
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ..simulation import Curve, Results
+from ..simulation.report import link_words
+from .style import DetectorStyle, detector_style, paper_style
+
+MAX_PANELS = 36
+_PANEL_INCHES = (4.4, 3.5)
+_BOUND = {"marker": "v", "linestyle": "none", "markerfacecolor": "none"}
+
+
+def plot_error_rates(
+    runs: Results | Mapping[str, Results], *, metric: str = "ber", ax: Axes | None = None
+) -> Figure:
+    """Draw the "ber" or "bler" of a run, or of several by name, and return the figure.
+
+    Each link of one run's sweep gets a panel. Several runs share one, as does all drawn into `ax`.
+    """
+    named = {"": runs} if isinstance(runs, Results) else runs
+    curves = [(name, curve) for name, results in named.items() for curve in results.curves()]
+    if not curves:
+        raise ValueError("there is nothing to plot: the run has no points")
+    with paper_style():
+        if ax is not None:
+            _legend(ax, _draw_panel(ax, curves, metric))
+            return ax.figure  # type: ignore[return-value]
+        panels = [curves]
+        if len(named) == 1:
+            links = next(iter(named.values())).links
+            panels = [[item for item in curves if item[1].link is link] for link in links]
+            panels = [panel for panel in panels if panel]
+        return _draw_figure(panels, metric)
+
+
+def tell_apart(curves: Sequence[tuple[str, Curve]]) -> tuple[str, list[str]]:
+    """Return the words that all (run's name, curve) pairs share, and those that each needs."""
+    words = [link_words(curve.link) for _, curve in curves]
+    shared = [word for word in words[0] if all(word in others for others in words)]
+    own = [[word for word in each if word not in shared] for each in words]
+    keys = {(curve.detector, *each) for (_, curve), each in zip(curves, own, strict=True)}
+    if len(keys) < len(curves):
+        own = [[name, *each] if name else each for (name, _), each in zip(curves, own, strict=True)]
+    return ", ".join(shared), [", ".join(each) for each in own]
+
+
+def _draw_figure(panels: Sequence[Sequence[tuple[str, Curve]]], metric: str) -> Figure:
+    shown = panels[:MAX_PANELS]
+    columns = len(shown) if len(shown) <= 3 else math.ceil(math.sqrt(len(shown)))
+    rows = math.ceil(len(shown) / columns)
+    figure = Figure(dpi=200 if len(shown) <= 6 else 100)
+    handles: dict[str, Line2D] = {}
+    for place, panel in enumerate(shown, 1):
+        axes = figure.add_subplot(rows, columns, place, sharey=next(iter(figure.axes), None))
+        handles |= {str(line.get_label()): line for line in _draw_panel(axes, panel, metric)}
+    if len(shown) < len(panels):
+        figure.suptitle(f"The first {len(shown)} of {len(panels)} links")
+    # Below the panels, a legend of any length hides no point.
+    width = max(5.6, _PANEL_INCHES[0] * columns)
+    across = max(1, min(len(handles), int(width / (0.65 + 0.065 * max(map(len, handles))))))
+    _legend(figure, list(handles.values()), loc="outside lower center", ncols=across)
+    figure.set_size_inches(width, _PANEL_INCHES[1] * rows + 0.3 + 0.2 * len(handles) / across)
+    return figure
+
+
+def _draw_panel(axes: Axes, curves: Sequence[tuple[str, Curve]], metric: str) -> list[Line2D]:
+    """Draw curves into one panel, and return the lines of its legend."""
+    title, suffixes = tell_apart(curves)
+    used: Counter[str] = Counter()
+    handles, any_bound = [], False
+    for (_, curve), suffix in zip(curves, suffixes, strict=True):
+        colour = detector_style(curve.detector).color
+        style = detector_style(curve.detector, used[colour])
+        used[colour] += 1
+        style = style._replace(label=f"{style.label}: {suffix}" if suffix else style.label)
+        any_bound |= _draw_curve(axes, curve, metric, style)
+        handles.append(Line2D([], [], **style._asdict()))
+    if any_bound:
+        handles.append(Line2D([], [], color="0.4", label="no errors: upper bound", **_BOUND))  # type: ignore[arg-type]
+    axes.set(yscale="log", xlabel="SNR (dB)", ylabel=metric.upper())
+    axes.set_title(textwrap.fill(title, 52), parse_math=False)
+    axes.grid(True)
+    axes.grid(True, which="minor", axis="y", color="0.95")
+    return handles
+
+
+def _draw_curve(axes: Axes, curve: Curve, metric: str, style: DetectorStyle) -> bool:
+    """Draw one curve, and return whether it ends in a bound."""
+    snr, rate = np.array(curve.snr_db), np.array(curve.rates(metric))
+    low, high = np.array(curve.intervals(metric)).T
+    seen = rate > 0
+    axes.plot(snr, np.where(seen, rate, np.nan), **style._replace(label="_curve")._asdict())
+    axes.set_yscale("log")
+    # An interval from a few errors reaches far down, and must not set the axis' range.
+    bars = axes.vlines([], [], [], color=style.color, linewidth=0.9, alpha=0.7)
+    bars.set_segments([[(x, max(a, 1e-300)), (x, b)] for x, a, b in np.c_[snr, low, high][seen]])
+    axes.update_datalim(np.c_[snr, np.maximum(low, rate / 3)][seen])
+    axes.update_datalim(np.c_[snr, high][seen])
+    axes.update_datalim(np.c_[snr, high], updatey=False)
+    # A bound above a rate that was measured at a lower SNR says nothing new.
+    useful = ~seen & (high < np.minimum.accumulate(np.where(seen, rate, np.inf)))
+    axes.plot(snr[useful], high[useful], color=style.color, **_BOUND)  # type: ignore[arg-type]
+    axes.autoscale_view()
+    return bool(useful.any())
+
+
+def _legend(owner: Axes | Figure, handles: list[Line2D], **placement: Any) -> None:
+    for text in owner.legend(handles=handles, **placement).get_texts():
+        text.set_parse_math(False)

@@ -1,0 +1,77 @@
+"""The look of every figure: one colour-blind-safe colour and one marker for each detector."""
+
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple
+
+import matplotlib
+
+
+class DetectorStyle(NamedTuple):
+    """How a detector is drawn: `axes.plot(x, y, **detector_style("ovep")._asdict())`."""
+
+    label: str
+    color: str
+    marker: str
+    linestyle: Any
+
+
+# Colours of Okabe and Ito, and of Paul Tol's muted scheme. Markers differ too, for grey print.
+_STYLES = {
+    "ovep": DetectorStyle("OvEP", "#D55E00", "o", "-"),
+    "ovep-robust": DetectorStyle("OvEP, robust", "#0072B2", "s", "-"),
+    "ovep:subtract_overlap=false": DetectorStyle("OvEP without subtraction", "#E69F00", "p", "-"),
+    "novep": DetectorStyle("NOvEP", "#009E73", "^", "-"),
+    "mfep": DetectorStyle("MF-EP", "#CC79A7", "<", "-"),
+    "lmmse-ep": DetectorStyle("LMMSE-EP", "#332288", "D", "-"),
+    "ep": DetectorStyle("EP", "#56B4E9", "h", "-"),
+    "sionna-lmmse": DetectorStyle("Sionna LMMSE", "#777777", "x", "--"),
+    "sionna-ep": DetectorStyle("Sionna EP", "#000000", "+", "--"),
+    "sionna-kbest": DetectorStyle("Sionna K-best", "#882255", "*", "--"),
+    "sionna-mmse-pic": DetectorStyle("Sionna MMSE-PIC", "#999933", ">", "--"),
+}
+_DASHES = ("-", "--", ":", "-.", (0, (7, 1.5)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (3, 4)))
+
+_PAPER = {
+    "figure.figsize": (5.6, 4.0),
+    "figure.constrained_layout.use": True,
+    "savefig.dpi": 200,
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "0.88",
+    "grid.linewidth": 0.6,
+    "legend.fontsize": 8.5,
+    "legend.frameon": False,
+    "legend.handlelength": 3.0,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 5.5,
+    "lines.markerfacecolor": "none",
+    # Publishers refuse Type 3 fonts.
+    "pdf.fonttype": 42,
+    "ps.fonttype": 42,
+}
+
+
+def paper_style() -> AbstractContextManager[None]:
+    """Return a context in which Matplotlib draws and saves figures in the package's style."""
+    return matplotlib.rc_context(_PAPER)  # type: ignore[arg-type]
+
+
+def detector_style(entry: str, variant: int = 0) -> DetectorStyle:
+    """Return the style of a detector entry, such as "novep" or "ovep:block_size=4:shift=2".
+
+    Settings go into the label. Curves of one detector in one plot differ by `variant`, which
+    changes the dashes. The paper's ablation, "ovep:subtract_overlap=false", has its own style.
+    """
+    name, *settings = entry.split(":")
+    for setting in settings:
+        if f"{name}:{setting}" in _STYLES:
+            name = f"{name}:{setting}"
+            settings.remove(setting)
+            break
+    style = _STYLES.get(name, DetectorStyle(name, "#44AA99", ".", "-"))
+    return style._replace(
+        label=f"{style.label} ({', '.join(settings)})" if settings else style.label,
+        linestyle=_DASHES[(_DASHES.index(style.linestyle) + variant) % len(_DASHES)],
+    )

@@ -1,0 +1,162 @@
+"""Runs batches on a Dask cluster, which also reruns those of a worker that is lost."""
+
+import logging
+import os
+import queue
+import time
+import uuid
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+from . import frameworks, packages
+from .batch import Batch
+from .counts import Counts
+from .fields import Execution, Setup
+
+# One batch runs and one waits, so that a worker never idles during a round trip.
+_BATCHES_PER_WORKER = 2
+_POLL_SECONDS = 1.0
+_CONNECT_SECONDS = 10
+_LOOPBACK = "127.0.0.1"
+_SAME_INSTALL = "install the same versions on the scheduler, every worker and this machine"
+
+
+@contextmanager
+def connect(execution: Execution) -> Iterator["DaskExecutor"]:
+    """Start a local cluster or join an existing one."""
+    distributed = packages.require("distributed", "A Dask cluster", "'dask[distributed]'")
+    with ExitStack() as stack:
+        address = execution.scheduler or stack.enter_context(
+            _local_cluster(distributed, execution.workers or 1)
+        )
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise ConnectionError(
+                f"no Dask scheduler answers at {address} ({error}); start one with `dask "
+                "scheduler` and give the address that it prints"
+            ) from None
+        stack.enter_context(client)
+        yield DaskExecutor(client, local=not execution.scheduler)
+
+
+class DaskExecutor:
+    """An `Executor` that holds a bounded number of futures, however long the run is."""
+
+    def __init__(self, client: Any, *, local: bool) -> None:
+        self._client = client
+        self._versions = packages.versions()
+        self._running: dict[Any, Batch] = {}
+        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._workers, self._counted_at = 0, -_POLL_SECONDS
+        if local:
+            client.run(frameworks.silence_warnings)
+        # Both unpickle our tasks, and a failure to do so would not name its cause.
+        for who, run in (("the scheduler", client.run_on_scheduler), ("a worker", client.run)):
+            try:
+                run(_reachable)
+            except (ImportError, AttributeError) as error:
+                raise ImportError(
+                    f"{who} lacks this version of sionna-ovep ({error}); {_SAME_INSTALL}"
+                ) from None
+        client.run(_check_versions, self._versions)
+        if not client.nthreads():
+            warnings.warn("the cluster has no workers yet; waiting for one", stacklevel=1)
+
+    def vacancies(self) -> int:
+        if time.monotonic() - self._counted_at > _POLL_SECONDS:
+            with self._explained():
+                self._workers, self._counted_at = len(self._client.nthreads()), time.monotonic()
+        return _BATCHES_PER_WORKER * max(1, self._workers) - len(self._running)
+
+    def submit(self, batch: Batch) -> None:
+        with self._explained():
+            key = f"batch-{uuid.uuid4().hex}"
+            future = self._client.submit(_Task(batch, self._versions), key=key)
+        self._running[future] = batch
+        future.add_done_callback(self._finished.put)
+
+    def collect(self) -> list[tuple[Batch, dict[str, Counts]]]:
+        futures = []
+        with suppress(queue.Empty):
+            futures.append(self._finished.get(timeout=_POLL_SECONDS))
+            while True:
+                futures.append(self._finished.get_nowait())
+        with self._explained():
+            counts = self._client.gather(futures)
+        return [(self._running.pop(f), c) for f, c in zip(futures, counts, strict=True)]
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker
+
+        try:
+            yield
+        except KilledWorker:
+            raise ChildProcessError(
+                "one batch ended several workers in turn, most likely for lack of memory; give "
+                "the workers more, and run the same command to resume"
+            ) from None
+        except Exception as error:
+            if self._client.status == "running" and not isinstance(error, CancelledError):
+                raise
+            raise ConnectionError(
+                "the connection to the Dask scheduler was lost; run the same command to resume"
+            ) from None
+
+
+class _Task:
+    """A batch as a worker runs it. Workers can join at any time, so each task checks its own."""
+
+    def __init__(self, batch: Batch, versions: dict[str, str]) -> None:
+        self._batch, self._versions = batch, versions
+
+    def __call__(self) -> dict[str, Counts]:
+        from distributed import get_worker
+
+        _check_versions(self._versions)
+        frameworks.limit_threads(get_worker().state.nthreads)
+        try:
+            return self._batch.run()
+        except (OSError, ValueError) as error:
+            raise _on_worker(error, self._batch.setup) from None
+
+
+def _reachable() -> None:
+    """Do nothing; a process can only receive this function if it has the package."""
+
+
+def _check_versions(expected: dict[str, str]) -> None:
+    if mismatch := packages.mismatch(expected):
+        raise ImportError(f"a worker has {mismatch}; {_SAME_INSTALL}")
+
+
+def _on_worker(error: Exception, setup: Setup) -> Exception:
+    from distributed import get_worker
+
+    message = f"on the worker {get_worker().address}: {error}"
+    if setup.channel_file and not os.path.isfile(setup.channel_file):
+        message += f"; every worker needs the channel file at {setup.channel_file}"
+    return OSError(message) if isinstance(error, OSError) else ValueError(message)
+
+
+def _local_cluster(distributed: Any, workers: int) -> Any:
+    from dask.system import CPU_COUNT
+
+    if workers > CPU_COUNT:
+        warnings.warn(f"starting {CPU_COUNT} workers, one per core, not {workers}", stacklevel=1)
+        workers = CPU_COUNT
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=CPU_COUNT // workers,
+        host=_LOOPBACK,
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
+        # Dask would pause a worker for the memory of its framework; batches bound their own.
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+    )

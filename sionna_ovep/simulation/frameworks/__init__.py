@@ -1,0 +1,57 @@
+"""All that differs between Sionna 1 (TensorFlow) and Sionna 2 (PyTorch) in a simulation.
+
+`sionna1` and `sionna2` have the same functions. The rest of the simulator calls Sionna's blocks,
+whose names agree, and one of these two modules.
+"""
+
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+from ..packages import supported_generation
+
+_THREAD_VARIABLES = (
+    "SIONNA_OVEP_NUM_THREADS",
+    "TF_NUM_INTRAOP_THREADS",
+    "TF_NUM_INTEROP_THREADS",
+    "OMP_NUM_THREADS",
+    "MKL_NUM_THREADS",
+)
+
+
+@cache
+def load() -> Any:
+    """Import the framework, without its start-up messages, and return its adapter."""
+    name = f".sionna{supported_generation()}"
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    with _without_stderr():
+        return import_module(name, __name__)
+
+
+def silence_warnings() -> None:
+    """Drop the framework's warnings, for a process that runs nothing but simulations."""
+    logging.getLogger("tensorflow").setLevel(logging.ERROR)
+
+
+def limit_threads(count: int) -> None:
+    """Limit this process to `count` computing threads; a framework reads this when it loads."""
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(count)))
+
+
+@contextmanager
+def _without_stderr() -> Iterator[None]:
+    # TensorFlow's libraries write to the descriptor before any log level applies.
+    sys.stderr.flush()
+    original = os.dup(2)
+    try:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(original, 2)
+        os.close(original)

@@ -1,0 +1,80 @@
+"""The simulator's adapter for Sionna 1, on TensorFlow."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+from sionna.phy import config
+
+reshape = tf.reshape
+transpose = tf.transpose
+
+
+def seed(value: int) -> None:
+    """Restart Sionna's random generators from a 128-bit number."""
+    config.seed = value
+
+
+def tensor(array: Any) -> Any:
+    return tf.convert_to_tensor(array)
+
+
+def size(count: int) -> Any:
+    """Return a batch size in a form that does not make a graph trace again."""
+    return tf.constant(count, tf.int32)
+
+
+def to_numpy(value: Any) -> np.ndarray:
+    return np.asarray(value)
+
+
+def cast(value: Any, precision: str) -> Any:
+    """Return a number or tensor as a real tensor."""
+    dtype = tf.float32 if precision == "single" else tf.float64
+    return tf.cast(tf.convert_to_tensor(value, dtype_hint=dtype), dtype)
+
+
+def identity_times(scale: Any, size: int) -> Any:
+    """Return the complex matrix `scale` I."""
+    real = scale * tf.eye(size, dtype=scale.dtype)
+    return tf.complex(real, tf.zeros_like(real))
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Return a function of tensors in graph mode, traced once for every batch size."""
+    graph = None
+
+    def call(*tensors: Any) -> Any:
+        nonlocal graph
+        if graph is None:
+            shapes = [(None, *t.shape[1:]) if t.shape.rank else () for t in tensors]
+            signature = [tf.TensorSpec(s, t.dtype) for s, t in zip(shapes, tensors, strict=True)]
+            graph = tf.function(lambda *a: function(*a), signature, autograph=False)
+        return graph(*tensors)
+
+    return call
+
+
+def from_numpy_function(
+    function: Callable[[int], np.ndarray], count: Any, shape: Sequence[int], dtype: Any
+) -> Any:
+    """Return `function(count)`, of shape `[count, *shape]`, also inside a graph."""
+    drawn = tf.numpy_function(lambda n: function(int(n)), [count], tf.as_dtype(dtype))
+    return tf.ensure_shape(drawn, [None, *shape])
+
+
+def set_topology(model: Any, topology: Sequence[Any]) -> None:
+    model.set_topology(*topology)
+
+
+class _Unbounded(int):
+    """An integer that NumPy compares as Python does, without a 64-bit limit."""
+
+    def __array_ufunc__(self, ufunc: Any, _method: str, *inputs: Any) -> "_Unbounded":
+        return _Unbounded(ufunc(*(np.array(int(value), dtype=object) for value in inputs)))
+
+
+def kbest_width(k: int) -> int:
+    """Return `k` for `KBestDetector`, whose np.minimum(k, Q**M) overflows from 16**16 on."""
+    return _Unbounded(k)

@@ -1,0 +1,51 @@
+"""The simulator's adapter for Sionna 2, on PyTorch. `sionna1` documents the functions."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from sionna.phy import config
+
+reshape = torch.reshape
+transpose = torch.permute
+size = int
+kbest_width = int
+
+
+def seed(value: int) -> None:
+    config.seed = value % 2**64
+
+
+def tensor(array: Any) -> Any:
+    return torch.as_tensor(array, device=config.device)
+
+
+def to_numpy(value: Any) -> np.ndarray:
+    return value.numpy(force=True)
+
+
+def cast(value: Any, precision: str) -> Any:
+    dtype = torch.float32 if precision == "single" else torch.float64
+    return torch.as_tensor(value, dtype=dtype, device=config.device)
+
+
+def identity_times(scale: Any, size: int) -> Any:
+    return scale * torch.eye(size, dtype=scale.dtype.to_complex(), device=scale.device)
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    # torch.compile needs a C++ compiler and takes longer than most runs.
+    return torch.no_grad()(function)
+
+
+def from_numpy_function(
+    function: Callable[[int], np.ndarray], count: Any, shape: Sequence[int], dtype: Any
+) -> Any:
+    return tensor(function(int(count)))
+
+
+def set_topology(model: Any, topology: Sequence[Any]) -> None:
+    # The model keeps the size and some random draws of its previous topology otherwise.
+    model.reset_topology()
+    model.set_topology(*topology)

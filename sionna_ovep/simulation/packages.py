@@ -1,0 +1,58 @@
+"""What is installed: versions for the record, and a clear error for what is missing."""
+
+from contextlib import suppress
+from functools import cache
+from importlib import import_module, metadata
+from typing import Any
+
+from .. import __version__, hosts
+
+_FRAMEWORKS = {1: ("tensorflow", "tensorflow-cpu", "keras"), 2: ("torch",)}
+# The packages that decide the samples and the counts.
+_DECISIVE = ("sionna-ovep", "sionna", "tensorflow", "torch")
+
+
+def require(module: str, purpose: str, install: str | None = None) -> Any:
+    """Import a module that `pip install --no-deps` may have left out."""
+    try:
+        return import_module(module)
+    except ModuleNotFoundError as error:
+        missing = (error.name or module).partition(".")[0]
+        raise ImportError(
+            f"{purpose} needs the package {missing}; install it with: "
+            f"pip install {install or missing}"
+        ) from None
+
+
+def supported_generation() -> int:
+    """Return the generation of the installed Sionna, if the simulator runs on it."""
+    generation = hosts.generation()
+    if generation not in _FRAMEWORKS:
+        raise ImportError(
+            f"simulations need Sionna 1.2 or later and this is {hosts.sionna_version()}, on which "
+            "only the detectors work; install sionna-ovep in an environment of its own"
+        )
+    return generation
+
+
+@cache
+def _versions() -> dict[str, str]:
+    found = {"sionna-ovep": __version__, "sionna": hosts.sionna_version()}
+    for distribution in (*_FRAMEWORKS[supported_generation()], "numpy"):
+        with suppress(metadata.PackageNotFoundError):
+            found[distribution.removesuffix("-cpu")] = metadata.version(distribution)
+    return found
+
+
+def versions() -> dict[str, str]:
+    """Return the versions of this package, Sionna and its framework, without importing them."""
+    return dict(_versions())
+
+
+def mismatch(expected: dict[str, str]) -> str | None:
+    """Describe the first installed version that could give other counts than `expected`."""
+    for name in _DECISIVE:
+        found, wanted = _versions().get(name), expected.get(name)
+        if found != wanted:
+            return f"{name} {found or '(none)'} instead of {wanted or '(none)'}"
+    return None

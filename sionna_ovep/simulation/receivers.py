@@ -1,0 +1,62 @@
+"""Builds the detector of an entry, ours or Sionna's, behind one call: `(y, h, no) -> LLRs`."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from . import frameworks
+from .entries import OURS, Entry
+from .fields import Setup
+
+KBEST_WIDTH = 64
+
+
+class Receiver(NamedTuple):
+    """`detect(y, h, no)`, and about how many values it holds for each vector of a call."""
+
+    detect: Callable[[Any, Any, Any], Any]
+    values_per_vector: int
+
+
+def make_receiver(text: str, setup: Setup) -> Receiver:
+    """Return the receiver of an entry such as `ovep:l=16`."""
+    frameworks.load()
+    entry = Entry.parse(text)
+    antennas, streams = setup.antennas, setup.streams
+    if entry.name in OURS:
+        class_name, _, implied = OURS[entry.name]
+        detector = getattr(import_module("sionna_ovep"), class_name)(
+            "bit", setup.bits_per_symbol, precision=setup.precision, **{**implied, **entry.settings}
+        )
+        # Our engines bound their own working memory.
+        return Receiver(lambda y, h, no: detector(y, h, no=no), antennas * streams)
+    held = 8 * max(antennas, streams) ** 2 + 4 * streams * 2**setup.bits_per_symbol
+    if entry.name == "sionna-kbest":
+        held += 4 * entry.settings.get("k", KBEST_WIDTH) * streams * 2**setup.bits_per_symbol
+    return Receiver(with_covariance(_sionna_detector(entry, setup), antennas), held)
+
+
+def with_covariance(detector: Callable[..., Any], antennas: int) -> Callable[[Any, Any, Any], Any]:
+    """Adapt a detector of `(y, h, s)`. One shared `s` is Sionna's fastest way to white noise."""
+    framework = frameworks.load()
+    return lambda y, h, no: detector(y, h, framework.identity_times(no, antennas))
+
+
+def _sionna_detector(entry: Entry, setup: Setup) -> Any:
+    from sionna.phy import mimo
+
+    common = {"num_bits_per_symbol": setup.bits_per_symbol, "precision": setup.precision}
+    if entry.name == "sionna-ep":
+        return mimo.EPDetector("bit", **common, **entry.settings)
+    if entry.name == "sionna-lmmse":
+        method = entry.settings.get("demapping_method", "app")
+        return mimo.LinearDetector("lmmse", "bit", method, "qam", **common)
+    if setup.streams > setup.antennas:
+        raise ValueError(
+            f"sionna-kbest needs at least as many antennas as streams, not {setup.antennas} for "
+            f"{setup.streams}; leave it out"
+        )
+    k = min(entry.settings.get("k", KBEST_WIDTH), 2 ** (setup.bits_per_symbol * setup.streams))
+    return mimo.KBestDetector(
+        "bit", setup.streams, frameworks.load().kbest_width(k), "qam", **common
+    )

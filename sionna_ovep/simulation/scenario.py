@@ -1,0 +1,171 @@
+"""Turns settings into a checked scenario: the links of a sweep, a plan and an execution."""
+
+import itertools
+import math
+import os
+import reprlib
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from . import values
+from .fields import DROP_CHANNELS, FIELDS, MAX_SIZE, Execution, Plan, Setup, declared
+from .scenario_file import read_scenario_file
+
+MAX_CURVE_POINTS = 20_000
+# A default batch holds about this many channel coefficients: some 0.1 s of work.
+_BATCH_COEFFICIENTS = 2**21
+
+
+class Scenario:
+    """A checked description of a run. Making one loads no framework.
+
+    `file` is a TOML scenario file and `settings` override it; their names are those of the flags
+    of `sionna-ovep simulate`, with underscores. A list of values sweeps over links.
+    """
+
+    def __init__(self, file: str | os.PathLike[str] | None = None, /, **settings: Any) -> None:
+        overrides = _parse(settings)
+        stored: dict[str, Any] = {}
+        if file is not None:
+            table = read_scenario_file(file)
+            try:
+                stored = _parse(table)
+            except ValueError as error:
+                raise ValueError(f"{file}: {error}") from None
+            if "channel_file" in stored:
+                folder = os.path.dirname(file)
+                stored["channel_file"] = [os.path.join(folder, p) for p in stored["channel_file"]]
+        if overrides.keys() & {"workers", "scheduler"}:
+            stored = {k: v for k, v in stored.items() if k not in ("workers", "scheduler")}
+        if "channel_file" in overrides:
+            stored.pop("channel", None)
+        given = stored | overrides
+
+        self.plan = Plan(**_with_defaults(Plan, given))
+        self.execution = Execution(**_with_defaults(Execution, given))
+        if self.execution.workers and self.execution.scheduler:
+            raise ValueError("workers starts a cluster and scheduler uses one; give only one")
+        #: How each channel file was read.
+        self.notes: list[str] = []
+        self.setups = self._sweep(given)
+        # Another channel on the command line may leave a setting of the file without use.
+        replaced = overrides.keys() & {"channel", "channel_file"}
+        self._refuse_unused(overrides if replaced else given)
+
+    def _sweep(self, given: Mapping[str, Any]) -> tuple[Setup, ...]:
+        axes = {
+            name: given[name] if field.sweep else [given[name]]
+            for name, field in declared(Setup).items()
+            if name in given
+        }
+        if "channel_file" in axes:
+            axes.setdefault("channel", ["file"])
+        points = math.prod(map(len, axes.values())) * len(self.plan.snr) * len(self.plan.detectors)
+        if points > MAX_CURVE_POINTS:
+            raise ValueError(
+                f"the sweep has {points:,} combinations of link, SNR and detector and the limit is "
+                f"{MAX_CURVE_POINTS:,}; split it into several runs"
+            )
+        combinations = (dict(zip(axes, c, strict=True)) for c in itertools.product(*axes.values()))
+        return tuple(dict.fromkeys(self._setup(chosen) for chosen in combinations))
+
+    def _setup(self, chosen: Mapping[str, Any]) -> Setup:
+        link = _with_defaults(Setup, chosen)
+        link = {name: value for name, value in link.items() if FIELDS[name].applies(link)}
+        if link["channel"] == "file":
+            link |= self._inspect_file(link, chosen)
+        if link.get("polarization") == "dual" and link["antennas"] % 2:
+            raise ValueError(
+                f"a dual-polarised array has an even number of antennas, not {link['antennas']}; "
+                "set polarization to single"
+            )
+        unit = Setup.from_dict(link).vectors_per_unit
+        link["batch_size"] = (
+            max(1, (link["batch_size"] or _default_batch_size(link)) // unit) * unit
+        )
+        return Setup.from_dict(link)
+
+    def _inspect_file(self, link: Mapping[str, Any], chosen: Mapping[str, Any]) -> dict[str, Any]:
+        if link["channel_file"] is None:
+            raise ValueError("channel 'file' needs channel_file, the path of the matrices")
+        channels = open_channel_file(Setup.from_dict(link))
+        if channels.description not in self.notes:
+            self.notes.append(channels.description)
+        sizes = {"antennas": channels.num_antennas, "streams": channels.num_streams}
+        for name, size in sizes.items():
+            if chosen.get(name, size) != size:
+                raise ValueError(
+                    f"{name} is {chosen[name]} but {link['channel_file']} was read with {size}; "
+                    f"leave {name} out, or set channel_axes"
+                )
+            if size > MAX_SIZE:
+                raise ValueError(
+                    f"{link['channel_file']} was read with {size} {name} and the limit is "
+                    f"{MAX_SIZE}; check channel_axes"
+                )
+        return sizes | {
+            "channel_file": os.path.abspath(link["channel_file"]),
+            "channel_fingerprint": channels.fingerprint,
+        }
+
+    def _refuse_unused(self, names: Collection[str]) -> None:
+        for name in names:
+            field = FIELDS[name]
+            if not any(field.applies(vars(setup)) for setup in self.setups):
+                needs = " and ".join(
+                    f"{other} is {' or '.join(map(str, allowed))}"
+                    for other, allowed in field.only.items()
+                )
+                raise ValueError(f"{name} has an effect only where {needs}; leave it out")
+
+
+def open_channel_file(setup: Setup) -> Any:
+    """Open the channel file of a link, as its settings say."""
+    from .channel_files import open_channels
+
+    assert setup.channel_file is not None
+    return open_channels(
+        setup.channel_file,
+        variable=setup.channel_variable,
+        axes=setup.channel_axes,
+        normalize=setup.channel_normalize,
+    )
+
+
+def _parse(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Parse the settings that are given; a field that can be swept becomes a list."""
+    parsed: dict[str, Any] = {}
+    for key, value in settings.items():
+        name = values.canonical(key)
+        if name not in FIELDS:
+            raise ValueError(f"unknown setting {key!r}; {values.suggest(name, FIELDS)}")
+        if name in parsed:
+            raise ValueError(f"{name} is given twice; keep one")
+        if value is None:
+            continue
+        field = FIELDS[name]
+        try:
+            if field.sweep:
+                items = values.as_list(value, commas=field.sweep == "commas")
+                parsed[name] = [field.parse(item) for item in items]
+            else:
+                parsed[name] = field.parse(value)
+        except ValueError as error:
+            shown = "" if name == "detectors" else f" = {reprlib.repr(value)}"
+            raise ValueError(f"{name}{shown}: {error}") from None
+    return parsed
+
+
+def _with_defaults(group: type, given: Mapping[str, Any]) -> dict[str, Any]:
+    defaults = {
+        name: None if field.default is None else field.parse(field.default)
+        for name, field in declared(group).items()
+        if name not in given
+    }
+    return defaults | {name: given[name] for name in declared(group) if name in given}
+
+
+def _default_batch_size(link: Mapping[str, Any]) -> int:
+    fitting = max(1, _BATCH_COEFFICIENTS // (link["antennas"] * link["streams"]))
+    largest = 1024 if link["channel"] in DROP_CHANNELS else 8192
+    return min(largest, 2 ** int(math.log2(fitting)))
