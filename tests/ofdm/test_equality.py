@@ -1,0 +1,136 @@
+"""The OFDM layers against Sionna's wrappers, and against a loop over the grid."""
+
+import inspect
+
+import numpy as np
+import pytest
+import sionna.phy.ofdm as sionna_ofdm
+from numpy.testing import assert_allclose
+from samples import error_rate
+
+import sionna_ovep
+from sionna_ovep import ofdm
+
+SETTINGS = {"l": 3, "precision": "double"}
+CLOSE = {"rtol": 1e-7, "atol": 1e-7}
+
+
+def wrapped(link, name="OvEPDetector", output="bit", **keywords):
+    """Return Sionna's wrapper around our MIMO layer."""
+    mimo = getattr(sionna_ovep, name)(output, 4, **SETTINGS, **keywords)
+    return sionna_ofdm.OFDMDetector(mimo, output, link.grid, link.management, precision="double")
+
+
+def assert_same(ours, theirs):
+    assert (ours.shape, ours.dtype) == (theirs.shape, theirs.dtype)
+    assert_allclose(ours, theirs, **CLOSE)
+
+
+@pytest.mark.parametrize("hard_out", [False, True])
+@pytest.mark.parametrize("output", ["bit", "symbol"])
+def test_equals_sionnas_wrapper(any_link, output, hard_out):
+    ours = ofdm.OvEPDetector(output, *any_link.setup, hard_out, **SETTINGS)
+    theirs = wrapped(any_link, output=output, hard_out=hard_out)
+    assert_same(ours(*any_link.inputs), theirs(*any_link.inputs))
+
+
+@pytest.mark.parametrize("name", sionna_ovep.__all__)
+def test_every_detector_has_sionnas_signature_and_its_own_algorithm(link, name):
+    kind = getattr(ofdm, name)
+    ours, theirs = (
+        list(inspect.signature(c.__init__).parameters)[:-1] for c in (kind, sionna_ofdm.EPDetector)
+    )
+    assert ours == theirs
+    detector = kind("bit", *link.setup, llr_scale=0.5, **SETTINGS)
+    assert_same(detector(*link.inputs), wrapped(link, name, llr_scale=0.5)(*link.inputs))
+    assert (
+        kind("bit", *link.setup).detector.settings == getattr(sionna_ovep, name)("bit", 4).settings
+    )
+
+
+@pytest.mark.parametrize("link", ["uplink", "three cells"], indirect=True)
+@pytest.mark.parametrize("output", ["bit", "symbol"])
+def test_ep_equals_sionnas_ep(link, output):
+    ours, theirs = (
+        module.EPDetector(output, *link.setup, precision="double")(*link.inputs)
+        for module in (ofdm, sionna_ofdm)
+    )
+    assert ours.shape == theirs.shape
+    assert_allclose(ours, theirs, rtol=1e-4, atol=1e-4)
+
+
+def test_recovers_the_bits_in_single_precision(any_link):
+    llrs = ofdm.LMMSEEPDetector("bit", *any_link.setup)(*any_link.inputs)
+    assert llrs.dtype == "float32"
+    assert error_rate(llrs, any_link.bits) < 0.1
+
+
+@pytest.mark.parametrize("link", ["uplink", "downlink"], indirect=True)
+def test_every_broadcast_of_the_variances(link):
+    y, h, err_var, no = link.inputs
+    ours, theirs = ofdm.OvEPDetector("bit", *link.setup, **SETTINGS), wrapped(link)
+    errors = [err_var[(0,) * dropped] for dropped in range(1, 8)]
+    errors += [err_var.take([0], axis) for axis in range(7)] + [err_var[:1, :1, :1], 0]
+    noises = [no[:, :, 0], no[:, 0, 0], no[:1], no[:, :1], no[..., :1], no[:1, 0, 0], 0.1, 1]
+    for error, noise in zip(errors, noises * 2, strict=True):
+        expected = theirs(y, h, np.asarray(error, float), np.asarray(noise, float))
+        assert_same(ours(y, h, error, noise), expected)
+
+
+def random_prior(link, output):
+    shape = link.bits.shape
+    shape = shape if output == "bit" else (*shape[:3], shape[3] // 4, 16)
+    return np.random.default_rng(2).normal(0, 2, shape)
+
+
+@pytest.mark.parametrize("link", ["uplink", "staggered pilots"], indirect=True)
+@pytest.mark.parametrize("output", ["bit", "symbol"])
+def test_priors_equal_sionnas_wrapper(link, output):
+    y, h, err_var, no = link.inputs
+    mimo = sionna_ovep.OvEPDetector(output, 4, **SETTINGS)
+    theirs = sionna_ofdm.OFDMDetectorWithPrior(
+        mimo, output, link.grid, link.management, "qam", 4, precision="double"
+    )
+    ours, prior = ofdm.OvEPDetector(output, *link.setup, **SETTINGS), random_prior(link, output)
+    assert_same(ours(*link.inputs, prior=prior), theirs(y, h, prior, err_var, no))
+    assert not np.allclose(ours(*link.inputs, prior=prior), ours(*link.inputs), atol=0.1)
+
+
+@pytest.mark.parametrize("link", ["downlink", "three cells"], indirect=True)
+def test_priors_reach_their_own_receiver(link):
+    # Sionna's wrapper hands every receiver the priors of all streams, so it is no reference here.
+    y, h, err_var, no = link.inputs
+    prior = random_prior(link, "bit")
+    on_grid = np.zeros((len(y), *link.is_data.shape, 4))
+    on_grid[:, link.is_data] = prior.reshape(len(y), -1, 4)
+    expected = np.full_like(on_grid, np.nan)
+    mimo = sionna_ovep.OvEPDetector("bit", 4, **SETTINGS)
+    for receiver, own in enumerate(link.management.stream_association.astype(bool)):
+        received = np.moveaxis(y[:, receiver][..., link.grid.effective_subcarrier_ind], 1, -1)
+        channel = np.moveaxis(h[:, receiver], (4, 5), (1, 2))
+        others = channel[..., ~own]
+        variance = no[:, receiver, :, None, None] + err_var[:, receiver].sum((2, 3))
+        s = others @ others.conj().swapaxes(-1, -2)
+        s += np.einsum("bnof,nm->bofnm", variance, np.eye(y.shape[2]))
+        llrs = mimo(received, channel[..., own], s, np.moveaxis(on_grid[:, own], 1, 3))
+        expected[:, own] = np.moveaxis(llrs, 3, 1)
+    found = ofdm.OvEPDetector("bit", *link.setup, **SETTINGS)(*link.inputs, prior=prior)
+    assert_allclose(found, expected[:, link.is_data].reshape(prior.shape), **CLOSE)
+
+
+def test_detects_only_data_elements_and_builds_no_covariance(link, monkeypatch):
+    seen, call = [], sionna_ovep.OvEPDetector.call
+
+    def spy(self, y, h, s=None, prior=None, *, no=None):
+        seen.append((tuple(h.shape), s, tuple(no.shape)))
+        return call(self, y, h, s, prior, no=no)
+
+    monkeypatch.setattr(sionna_ovep.OvEPDetector, "call", spy)
+    ofdm.OvEPDetector("bit", *link.setup, l=1)(*link.inputs)
+    elements = int(link.grid.num_data_symbols)
+    assert seen == [((2, 1, elements, 5, 4), None, (2, 1, elements, 5))]
+
+
+def test_empty_batch(any_link):
+    llrs = ofdm.OvEPDetector("bit", *any_link.setup)(*(x[:0] for x in any_link.inputs))
+    assert llrs.shape == (0, *any_link.bits.shape[1:])
