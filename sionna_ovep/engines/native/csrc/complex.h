@@ -75,6 +75,13 @@ OVEP_INLINE R& real_part(R& a) {
   return a;
 }
 
+// An entry of H or y, with its squared magnitude.
+template <class V>
+struct Entry {
+  Complex<V> value;
+  V power;
+};
+
 // A Gaussian by its moments, and by its natural parameters: exp(-precision |x|^2 + 2 Re(conj(x) pull)).
 template <class V, class Value = Complex<V>>
 struct Moments {

@@ -43,7 +43,7 @@ class Worker {
   Fault load(std::int64_t first) {
     for (int vector = 0; vector < count_; ++vector) {
       if (const Fault fault = observation_.load(first + vector); fault != Fault::none) return fault;
-      rows_.load(observation_, vector);
+      rows_.stage(observation_, vector);
       const bool prior_finite = beliefs_.load_prior(job_.at(job_.prior, first + vector), vector);
       finite_[vector] = observation_.finite && prior_finite;
       out_[vector] = reinterpret_cast<T*>(job_.at(job_.out, first + vector));
@@ -52,6 +52,7 @@ class Worker {
   }
 
   void detect() {
+    rows_.distribute();
     beliefs_.start();
     algorithm_.start(beliefs_);
     bool running = true;

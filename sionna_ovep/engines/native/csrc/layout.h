@@ -9,15 +9,16 @@ namespace ovep {
 namespace {
 
 // One block or overlap per lane. Short ones are padded with zero rows, which send no message.
+template <class T>
 struct Panel {
-  std::vector<int> rows;  // indices into Rows
+  std::vector<const Entry<Vec<T>>*> rows;  // each has the M entries of H, then that of y
   bool subtracted;
 };
 
 template <class T>
 bool vectors_across_lanes(const Job& job) {
   const int blocks = int(job.blocks.size()), slots = ceil_div(blocks, lanes<T>) * lanes<T>;
-  const double tile_bytes = 14.0 * OVEP_VECTOR_BYTES * blocks * job.streams;
+  const double tile_bytes = 15.0 * OVEP_VECTOR_BYTES * blocks * job.streams;
   const bool stays_in_cache = tile_bytes < 512 * 1024;
   return blocks <= slots * (stays_in_cache ? 0.8 : 0.5);
 }
@@ -26,68 +27,85 @@ bool vectors_across_lanes(const Job& job) {
 template <class T>
 class Rows {
  public:
-  using Entry = Complex<Vec<T>>;
   const bool across_vectors;
-  std::vector<Panel> panels;
+  std::vector<Panel<T>> panels;
 
   explicit Rows(const Job& job)
       : across_vectors(vectors_across_lanes<T>(job)),
         streams_(job.streams),
-        antennas_(assign_antennas(job)),
-        entries_(antennas_.size() * (streams_ + 1)) {}
+        height_(job.rows),
+        zero_row_(height_ * (across_vectors ? lanes<T> : 1)),
+        staged_(zero_row_ + 1, streams_ + 1),
+        sources_(assign_rows(job)),
+        entries_(sources_.size() * (streams_ + 1)) {
+    for (std::size_t p = 0; p < panels.size(); ++p)
+      for (const std::size_t row : panel_rows_[p]) panels[p].rows.push_back(&entries_[row * (streams_ + 1)]);
+  }
 
-  // The M entries of a row of H, followed by that of y.
-  const Entry* operator[](int row) const { return &entries_[std::size_t(row) * (streams_ + 1)]; }
+  // Keeps one vector of the tile, as the rows of [H, y].
+  void stage(const Observation<T>& observation, int vector) {
+    for (int n = 0; n < height_; ++n) {
+      const int row = vector * height_ + n;
+      std::memcpy(staged_.row(row), observation.h.row(n), observation.h.chunks * sizeof(Complex<Vec<T>>));
+      staged_.set(row, streams_, observation.y.get(0, n));
+    }
+  }
 
-  void load(const Observation<T>& observation, int slot) {
-    for (std::size_t row = 0; row < antennas_.size(); ++row) {
-      T* first = reinterpret_cast<T*>(&entries_[row * (streams_ + 1)]) + slot;
-      // Short runs of streams keep the scattered stores within the first-level cache.
-      for (int start = 0; start <= streams_; start += 64) {
-        for (std::size_t lane = 0; lane < antennas_[row].size(); ++lane) {
-          const int n = antennas_[row][lane];
-          for (int m = start; n >= 0 && m <= smaller(start + 63, streams_); ++m) {
-            const auto value = m < streams_ ? observation.h.get(n, m) : observation.y.get(0, n);
-            first[2 * m * lanes<T> + lane] = value.re;
-            first[(2 * m + 1) * lanes<T> + lane] = value.im;
-          }
+  // Turns the staged rows, whose lanes are streams, into entries whose lanes are rows.
+  void distribute() {
+    for (std::size_t row = 0; row < sources_.size(); ++row) {
+      for (int first = 0; first <= streams_; first += lanes<T>) {
+        Vec<T> re[lanes<T>], im[lanes<T>];
+        for (int lane = 0; lane < lanes<T>; ++lane) {
+          const auto& chunk = staged_.row(sources_[row][lane])[first / lanes<T>];
+          re[lane] = chunk.re;
+          im[lane] = chunk.im;
         }
+        transpose<T>(re);
+        transpose<T>(im);
+        Entry<Vec<T>>* entries = &entries_[row * (streams_ + 1) + first];
+        for (int m = 0; m < smaller(lanes<T>, streams_ + 1 - first); ++m)
+          entries[m] = {{re[m], im[m]}, re[m] * re[m] + im[m] * im[m]};
       }
     }
   }
 
  private:
-  using Antennas = std::vector<int>;  // per lane; -1 is a zero row
+  using Sources = std::vector<int>;  // the staged row of each lane
 
   // Each lane takes a run of consecutive blocks, so neighbouring panels need the same rows.
-  std::vector<Antennas> assign_antennas(const Job& job) {
-    const int width = across_vectors ? 1 : lanes<T>;
-    const int run = ceil_div(int(job.blocks.size()), width);
-    std::vector<Antennas> rows;
-    std::map<Antennas, int> known;
+  std::vector<Sources> assign_rows(const Job& job) {
+    const int run = ceil_div(int(job.blocks.size()), across_vectors ? 1 : lanes<T>);
+    std::vector<Sources> rows;
+    std::map<Sources, int> known;
     for (int step = 0; step < 2 * run; ++step) {
-      Panel panel{{}, step % 2 == 1};
-      const std::vector<Span>& spans = panel.subtracted ? job.overlaps : job.blocks;
+      const bool subtracted = step % 2;
+      std::vector<int> indices;
+      const std::vector<Span>& spans = subtracted ? job.overlaps : job.blocks;
       for (int offset = 0;; ++offset) {
-        Antennas antennas(width, -1);
-        for (int lane = 0; lane < width; ++lane) {
-          const std::size_t index = lane * run + step / 2;
+        Sources sources(lanes<T>, zero_row_);
+        for (int lane = 0; lane < lanes<T>; ++lane) {
+          const std::size_t index = (across_vectors ? 0 : lane * run) + step / 2;
           if (index < spans.size() && offset < spans[index].size)
-            antennas[lane] = spans[index].start + offset;
+            sources[lane] = (across_vectors ? lane * height_ : 0) + spans[index].start + offset;
         }
-        if (*std::max_element(antennas.begin(), antennas.end()) < 0) break;
-        const auto [entry, added] = known.emplace(antennas, int(rows.size()));
-        if (added) rows.push_back(antennas);
-        panel.rows.push_back(entry->second);
+        if (*std::min_element(sources.begin(), sources.end()) == zero_row_) break;
+        const auto [entry, added] = known.emplace(sources, int(rows.size()));
+        if (added) rows.push_back(sources);
+        indices.push_back(entry->second);
       }
-      if (!panel.rows.empty()) panels.push_back(panel);
+      if (indices.empty()) continue;
+      panels.push_back({{}, subtracted});
+      panel_rows_.push_back(indices);
     }
     return rows;
   }
 
-  const int streams_;
-  const std::vector<Antennas> antennas_;
-  Buffer<Entry> entries_;
+  const int streams_, height_, zero_row_;
+  Matrix<T> staged_;
+  std::vector<std::vector<int>> panel_rows_;
+  const std::vector<Sources> sources_;
+  Buffer<Entry<Vec<T>>> entries_;
 };
 
 }  // namespace

@@ -89,6 +89,7 @@ std::optional<std::string> detect(py::array y, py::array h, py::array noise,
   job.out = view_of(out, batch_rank);
 
   job.blocks = spans_of(plan["blocks"].cast<Spans>());
+  job.rows = job.blocks.back().start + job.blocks.back().size;
   job.overlaps = spans_of(plan["overlaps"].cast<Spans>());
   job.damping = plan["damping"].cast<std::vector<double>>();
   job.init_variance = plan["init_variance"].cast<double>();

@@ -38,10 +38,8 @@ class Observation {
         peaks = larger(larger(larger(re, -re), larger(im, -im)), peaks);
         poison += re * 0 + im * 0;
       }
-      T peak = 0;
-      for (int lane = 0; lane < lanes<T>; ++lane) peak = larger<T>(peaks[lane], peak);
       // Noise below the rounding error of H x is not observable.
-      const T deviation = larger(noise_.deviation[n], 8 * epsilon<T> * peak);
+      const T deviation = larger(noise_.deviation[n], 8 * epsilon<T> * lane_max<T>(peaks));
       gain_[n] = deviation > 0 ? 1 / deviation : 0;
       h.scale_row(n, gain_[n]);
     }
@@ -50,15 +48,18 @@ class Observation {
   }
 
   void load_row(const char* source, int n) {
-    const bool contiguous = job_.h.column_stride == sizeof(Complex<T>);
-    const int whole = contiguous ? job_.streams / lanes<T> : 0;
-    for (int c = 0; c < whole; ++c) {
-      const auto [low, high] = read<Complex<Vec<T>>>(source + 2 * c * sizeof(Vec<T>));
-      h.row(n)[c] = {alternate<T, 0>(low, high), alternate<T, 1>(low, high)};
+    for (int c = 0; c < h.chunks; ++c) {
+      Vec<T> pairs[2] = {};
+      const int count = smaller(lanes<T>, job_.streams - c * lanes<T>);
+      const std::ptrdiff_t stride = job_.h.column_stride, size = sizeof(Complex<T>);
+      const char* first = source + c * lanes<T> * stride;
+      if (stride == size)
+        std::memcpy(pairs, first, count * size);
+      else
+        for (int m = 0; m < count; ++m)
+          std::memcpy(reinterpret_cast<char*>(pairs) + m * size, first + m * stride, size);
+      h.row(n)[c] = {alternate<T, 0>(pairs[0], pairs[1]), alternate<T, 1>(pairs[0], pairs[1])};
     }
-    for (int c = whole; c < h.chunks; ++c) h.row(n)[c] = Complex<Vec<T>>{};
-    for (int m = whole * lanes<T>; m < job_.streams; ++m)
-      h.set(n, m, read<Complex<T>>(source + m * job_.h.column_stride));
   }
 
   void load_received(const char* source) {

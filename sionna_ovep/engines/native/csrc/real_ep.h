@@ -19,19 +19,16 @@ class RealEP {
   RealEP(const Job& job, const Rows<T>& rows)
       : job_(job),
         unknowns_(2 * job.streams),
-        row_count_(int(rows.panels[0].rows.size())),
-        rows_(row_count_),
+        rows_(rows.panels[0].rows),
         complex_gram_(triangle(job.streams) + job.streams),
         gram_(triangle(unknowns_) + unknowns_),
         sites_(unknowns_),
         messages_(unknowns_),
         cavities_(unknowns_),
-        filter_(unknowns_) {
-    for (int n = 0; n < row_count_; ++n) rows_[n] = rows[rows.panels[0].rows[n]];
-  }
+        filter_(unknowns_) {}
 
   void start(const Beliefs<T>& beliefs) {
-    form_gram<T>(rows_.data(), row_count_, job_.streams, complex_gram_.data());
+    form_gram<T>(rows_.data(), int(rows_.size()), job_.streams, complex_gram_.data());
     for (int i = 0; i <= job_.streams; ++i) {
       for (int j = 0; j <= smaller(i, job_.streams - 1); ++j) {
         const C entry = complex_gram_[triangle(i) + j];
@@ -80,8 +77,8 @@ class RealEP {
   }
 
   const Job& job_;
-  const int unknowns_, row_count_;
-  Buffer<const C*> rows_;
+  const int unknowns_;
+  const std::vector<const Entry<V>*>& rows_;
   Buffer<C> complex_gram_;
   Buffer<V> gram_;
   Buffer<Message<V, V>> sites_, messages_;

@@ -8,15 +8,16 @@
 namespace ovep {
 namespace {
 
+constexpr int row_storage_size(int rows) { return rows * (rows + 5) / 2; }
+
 // `Size` is the number of rows, for the compiler to unroll, or 0 where it is known at run time.
-// `Storage` holds `storage_size(rows)` complex vectors.
+// `Storage` holds `row_storage_size(rows)` complex vectors.
 template <class T, int Size, class Storage>
 struct RowFilter {
   using V = Vec<T>;
   using C = Complex<V>;
-  static constexpr int storage_size(int rows) { return rows * (rows + 5) / 2; }
 
-  const C* const* rows;
+  std::conditional_t<Size == 0, const Entry<V>* const*, const Entry<V>* [Size ? Size : 1]> rows;
   int runtime_size;
   Storage storage;
 
@@ -26,10 +27,12 @@ struct RowFilter {
   // The lower triangle of C, and after solve() that of L with 1 / D on the diagonal.
   OVEP_INLINE C& lower(int i, int j) { return storage[2 * size() + i * (i + 1) / 2 + j]; }
 
-  OVEP_INLINE void start(int streams) {
+  OVEP_INLINE void start(const Entry<V>* const* panel_rows, int streams) {
+    if constexpr (Size == 0) rows = panel_rows;
+    if constexpr (Size > 0) std::memcpy(rows, panel_rows, sizeof rows);
 #pragma GCC unroll 8
     for (int i = 0, count = size(); i < count; ++i) {
-      residual(i) = rows[i][streams];
+      residual(i) = rows[i][streams].value;
 #pragma GCC unroll 8
       for (int j = 0; j < i; ++j) lower(i, j) = C{};
       lower(i, i).re = splat<T>(1);
@@ -39,11 +42,11 @@ struct RowFilter {
   OVEP_INLINE void add_stream(int m, const Moments<V>& cavity) {
 #pragma GCC unroll 8
     for (int i = 0, count = size(); i < count; ++i) {
-      const C h = rows[i][m], weighted = h * cavity.variance;
+      const C h = rows[i][m].value, weighted = h * cavity.variance;
       residual(i) = minus_product(residual(i), h, cavity.mean);
 #pragma GCC unroll 8
-      for (int j = 0; j < i; ++j) lower(i, j) = plus_inner(lower(i, j), rows[j][m], weighted);
-      lower(i, i).re = lower(i, i).re + h.re * weighted.re + h.im * weighted.im;
+      for (int j = 0; j < i; ++j) lower(i, j) = plus_inner(lower(i, j), rows[j][m].value, weighted);
+      lower(i, i).re += rows[i][m].power * cavity.variance;
     }
   }
 
@@ -53,7 +56,7 @@ struct RowFilter {
     for (int i = 0, count = size(); i < count; ++i) {
       V pivot = lower(i, i).re;
       // A pivot below its own rounding error says nothing, so that row gets little weight.
-      const V least = larger(pivot * (8 * epsilon<T>), splat<T>(1));
+      const V least = at_least<T>(pivot * (8 * epsilon<T>), 1);
 #pragma GCC unroll 8
       for (int j = 0; j < i; ++j) {
         C entry = lower(i, j);
@@ -74,18 +77,21 @@ struct RowFilter {
     C b{a, a};
 #pragma GCC unroll 8
     for (int i = 0, count = size(); i < count; ++i) {
-      C entry = rows[i][m];
+      C entry = rows[i][m].value;
 #pragma GCC unroll 8
       for (int j = 0; j < i; ++j) entry = minus_product(entry, lower(i, j), column(j));
       column(i) = entry;
-      a = a + squared(entry) * lower(i, i).re;
+      a = a + (i ? squared(entry) : rows[0][m].power) * lower(i, i).re;
       b = plus_inner(b, entry, residual(i));
     }
     // 1 - v a cancels where one stream dominates. The floor caps the precision and keeps the mean.
-    const V gain = 1 / larger(1 - cavity.variance * a, splat(64 * epsilon<T>));
+    const V gain = 1 / at_least<T>(1 - cavity.variance * a, 64 * epsilon<T>);
     return {a * gain, (b + cavity.mean * a) * gain};
   }
 };
+
+template <class T, int Size>
+using UnrolledRowFilter = RowFilter<T, Size, Complex<Vec<T>>[row_storage_size(Size)]>;
 
 }  // namespace
 }  // namespace ovep

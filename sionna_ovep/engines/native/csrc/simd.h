@@ -37,11 +37,14 @@ OVEP_INLINE V smaller(V a, V b) {
   return a < b ? a : b;
 }
 
+// larger(a, floor) for a constant, which GCC would compare and blend in two steps.
 template <class T>
-OVEP_INLINE T lane_sum(Vec<T> value) {
-  T sum = 0;
-  for (int lane = 0; lane < lanes<T>; ++lane) sum += value[lane];
-  return sum;
+OVEP_INLINE Vec<T> at_least(Vec<T> a, T floor) {
+  Vec<T> opaque = splat(floor);
+#if defined(__x86_64__)
+  asm("" : "+v"(opaque));
+#endif
+  return larger(a, opaque);
 }
 
 // Every second lane of the concatenation of `a` and `b`, from lane `First`.
@@ -57,6 +60,33 @@ OVEP_INLINE Vec<T> alternate(Vec<T> a, Vec<T> b, std::integer_sequence<int, Lane
 template <class T, int First>
 OVEP_INLINE Vec<T> alternate(Vec<T> a, Vec<T> b) {
   return alternate<T, First>(a, b, std::make_integer_sequence<int, lanes<T>>{});
+}
+
+template <class T>
+OVEP_INLINE T lane_sum(Vec<T> v) {
+  for (int left = lanes<T>; left > 1; left /= 2) v = alternate<T, 0>(v, v) + alternate<T, 1>(v, v);
+  return v[0];
+}
+
+template <class T>
+OVEP_INLINE T lane_max(Vec<T> v) {
+  for (int left = lanes<T>; left > 1; left /= 2) v = larger(alternate<T, 0>(v, v), alternate<T, 1>(v, v));
+  return v[0];
+}
+
+template <class T>
+OVEP_INLINE void transpose(Vec<T> (&square)[lanes<T>]) {
+#pragma GCC unroll 4
+  for (int left = lanes<T>; left > 1; left /= 2) {
+    Vec<T> next[lanes<T>];
+#pragma GCC unroll 8
+    for (int i = 0; i < lanes<T> / 2; ++i) {
+      next[i] = alternate<T, 0>(square[2 * i], square[2 * i + 1]);
+      next[i + lanes<T> / 2] = alternate<T, 1>(square[2 * i], square[2 * i + 1]);
+    }
+#pragma GCC unroll 16
+    for (int i = 0; i < lanes<T>; ++i) square[i] = next[i];
+  }
 }
 
 // Lane i of the result is the sum of the lanes of vectors[i * stride].
@@ -80,7 +110,7 @@ OVEP_INLINE Vec<T> exp_nonpositive(Vec<T> x) {
   // Adding this rounds to an integer and leaves that integer's biased exponent in the low bits.
   constexpr T rounder = T(3) * (1LL << (mantissa_bits - 1)) + (single ? 127 : 1023);
 
-  x = larger(x, splat<T>(single ? -80 : -700));
+  x = at_least<T>(x, single ? -80 : -700);
   const Vec<T> shifted = x * T(1.4426950408889634074) + rounder, n = shifted - rounder;
   const Vec<T> r = x - n * ln2_high - n * ln2_low;
   T coefficient = 1;

@@ -11,7 +11,7 @@ constexpr std::size_t triangle(std::size_t rows) { return rows * (rows + 1) / 2;
 
 // Packs the lower triangle of H^H H by rows, and H^H y after it.
 template <class T>
-void form_gram(const Complex<Vec<T>>* const* rows, int count, int streams, Complex<Vec<T>>* gram) {
+void form_gram(const Entry<Vec<T>>* const* rows, int count, int streams, Complex<Vec<T>>* gram) {
   using C = Complex<Vec<T>>;
   constexpr int width = 4;
   for (int first = 0; first < streams; first += width) {
@@ -21,7 +21,7 @@ void form_gram(const Complex<Vec<T>>* const* rows, int count, int streams, Compl
       C sums[width] = {};
       for (int n = 0; n < count; ++n)
 #pragma GCC unroll 4
-        for (int c = 0; c < width; ++c) sums[c] = plus_inner(sums[c], rows[n][i], rows[n][columns[c]]);
+        for (int c = 0; c < width; ++c) sums[c] = plus_inner(sums[c], rows[n][i].value, rows[n][columns[c]].value);
       for (int c = 0; c < width && columns[c] <= i; ++c)
         gram[triangle(i) + columns[c]] = i < streams ? sums[c] : conjugate(sums[c]);
     }

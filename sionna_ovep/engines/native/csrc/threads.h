@@ -11,6 +11,11 @@
 #include <xmmintrin.h>
 #endif
 
+#if defined(__linux__)
+#include <pthread.h>
+#include <sched.h>
+#endif
+
 #include "job.h"
 
 namespace ovep {
@@ -39,6 +44,17 @@ class FloatingPointScope {
   std::fenv_t saved_;
 };
 
+// Linux can leave a new thread waiting behind its busy parent for longer than a call lasts.
+inline void keep_off_this_core([[maybe_unused]] std::thread& helper) {
+#if defined(__linux__)
+  cpu_set_t cores;
+  const int own = sched_getcpu();
+  if (own < 0 || sched_getaffinity(0, sizeof cores, &cores) || CPU_COUNT(&cores) < 2) return;
+  CPU_CLR(own, &cores);
+  pthread_setaffinity_np(helper.native_handle(), sizeof cores, &cores);
+#endif
+}
+
 inline Fault run_on_threads(const Kernel& kernel, const Job& job, int max_threads) {
   const int tile = kernel.vectors_per_tile(job);
   const int count = int(std::min<std::int64_t>(max_threads, (job.vectors + tile - 1) / tile));
@@ -57,7 +73,7 @@ inline Fault run_on_threads(const Kernel& kernel, const Job& job, int max_thread
   std::vector<std::thread> helpers;
   helpers.reserve(count);
   try {
-    for (int index = 1; index < count; ++index) helpers.emplace_back(work, index);
+    for (int index = 1; index < count; ++index) keep_off_this_core(helpers.emplace_back(work, index));
   } catch (const std::system_error&) {
     // The threads that did start take over the work.
   }

@@ -1,0 +1,39 @@
+"""Hypothesis strategies and the oracle's answer, shared by the tests of both engines."""
+
+import numpy as np
+import oracle
+import samples
+from hypothesis import strategies as st
+
+from sionna_ovep.core.settings import resolve
+
+
+@st.composite
+def problems(draw, max_antennas, max_streams):
+    """Draw (keywords, bits, sample). The noise keeps the oracle's own lines 6-7 accurate."""
+    antennas, streams = draw(st.integers(1, max_antennas)), draw(st.integers(1, max_streams))
+    block_size = draw(st.integers(1, min(antennas, 4)) | st.integers(1, antennas))
+    keywords = {
+        "block_size": block_size,
+        "shift": draw(st.integers(1, block_size)),
+        "l": draw(st.integers(1, 5)),
+        "beta": draw(st.sampled_from([0.3, 0.5, 0.9, 1.0])),
+        "init_variance": draw(st.sampled_from([0.5, 1.0, 10.0])),
+        "subtract_overlap": draw(st.booleans()),
+        "demapping_method": draw(st.sampled_from(["app", "maxlog"])),
+    }
+    bits = draw(st.sampled_from([2, 4, 6, 8, 10]))
+    no, rho = draw(st.sampled_from([0.2, 2.0])), draw(st.sampled_from([0.0, 0.9]))
+    seed = draw(st.integers(0, 2**16))
+    return keywords, bits, samples.draw(2, antennas, streams, bits, no, rho, seed)
+
+
+def expected_llrs(keywords, bits, sample, points=None, log_prior=None):
+    settings = resolve("ovep", **keywords)
+    points = samples.qam(bits) if points is None else points
+    priors = np.zeros(len(sample.y)) if log_prior is None else log_prior
+    runs = [
+        oracle.algorithm_1(y, h, sample.no, points, settings, prior)
+        for y, h, prior in zip(sample.y, sample.h, priors, strict=True)
+    ]
+    return np.array([oracle.bit_llrs(run.logits, settings.demapping_method) for run in runs])

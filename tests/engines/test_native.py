@@ -1,0 +1,123 @@
+"""The kernel against the oracle, on every instruction set, and its promises about batches."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import samples
+from cases import expected_llrs, problems
+from hypothesis import given, settings
+from native_runner import detect
+from numpy.testing import assert_allclose, assert_array_equal
+
+from sionna_ovep.core.settings import resolve
+from sionna_ovep.engines import native
+from sionna_ovep.engines.native.threads import VARIABLE, thread_count
+
+INSTRUCTION_SETS = native.instruction_sets()
+every_instruction_set = pytest.mark.parametrize("instruction_set", INSTRUCTION_SETS)
+# Blocks across the lanes, vectors across the lanes, the M x M form and the real-valued model.
+LAYOUTS = [("ovep", 33, 20), ("ovep", 3, 5), ("lmmse-ep", 12, 7), ("ep", 9, 6)]
+
+
+def test_the_kernel_was_built():
+    assert INSTRUCTION_SETS[-1] == "portable"
+
+
+@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@given(problems(max_antennas=40, max_streams=20))
+def test_equals_algorithm_1(problem):
+    keywords, bits, sample = problem
+    expected = expected_llrs(keywords, bits, sample)
+    arguments = resolve("ovep", **keywords), sample.y, sample.h, sample.s, bits
+    for instruction_set in INSTRUCTION_SETS:
+        for dtype, tolerance in ((np.float64, 1e-7), (np.float32, 5e-3)):
+            output = keywords["demapping_method"]
+            found = detect(*arguments, dtype=dtype, output=output, instruction_set=instruction_set)
+            assert_allclose(found, expected, atol=tolerance * (1 + abs(expected).max()))
+
+
+@every_instruction_set
+def test_equals_algorithm_1_at_the_papers_set_up(instruction_set):
+    sample = samples.draw(3, 32, 24, no=0.5, rho=0.95)
+    found = detect(resolve("ovep"), sample.y, sample.h, sample.no, instruction_set=instruction_set)
+    assert_allclose(found, expected_llrs({}, 2, sample), rtol=1e-4, atol=1e-4)
+
+
+@every_instruction_set
+def test_any_constellation_with_a_prior_equals_algorithm_1(instruction_set):
+    rng = np.random.default_rng(1)
+    points, prior = samples.gaussian(rng, 8), rng.standard_normal((3, 19, 8))
+    sample = samples.draw(3, 17, 19, 3, points=points)
+    found = detect(
+        resolve("ovep", l=5), sample.y, sample.h, sample.no, 3,
+        points=points, prior=prior, instruction_set=instruction_set,
+    )  # fmt: skip
+    assert_allclose(found, expected_llrs({"l": 5}, 3, sample, points, prior), atol=1e-8)
+
+
+@every_instruction_set
+@pytest.mark.parametrize(("kind", "antennas", "streams"), LAYOUTS)
+def test_instruction_sets_agree_under_interference(kind, antennas, streams, instruction_set):
+    sample, s = samples.draw(5, antennas, streams, 4), samples.covariance(5, antennas)
+    lower = np.linalg.cholesky(s)
+    white = np.linalg.solve(lower, sample.y[..., None])[..., 0], np.linalg.solve(lower, sample.h)
+    expected = detect(resolve(kind, l=4), *white, 1.0, 4, instruction_set="portable")
+    found = detect(resolve(kind, l=4), sample.y, sample.h, s, 4, instruction_set=instruction_set)
+    assert_allclose(found, expected, atol=1e-8)
+
+
+@every_instruction_set
+@pytest.mark.parametrize("early_stop", [0, 0.01])
+@pytest.mark.parametrize(("kind", "antennas", "streams"), LAYOUTS)
+def test_a_result_depends_on_neither_threads_nor_neighbours(
+    kind, antennas, streams, early_stop, instruction_set, monkeypatch
+):
+    sample = samples.draw(37, antennas, streams, no=0.3)
+    sample.y[5, 0], sample.h[20, -1, -1] = np.nan, np.inf
+
+    def run(chosen, threads):
+        monkeypatch.setenv(VARIABLE, str(threads))
+        arguments = resolve(kind, early_stop=early_stop), sample.y[chosen], sample.h[chosen], 0.3
+        return detect(*arguments, dtype=np.float32, instruction_set=instruction_set)
+
+    whole = run(slice(None), 1)
+    assert_array_equal(np.flatnonzero(np.isnan(whole).any(axis=(1, 2))), [5, 20])
+    order = np.random.default_rng(0).permutation(37)
+    assert_array_equal(run(order, 3), whole[order])
+    assert_array_equal(run([36], 2), whole[[36]])
+
+
+@pytest.mark.parametrize(("kind", "antennas", "streams"), LAYOUTS)
+def test_broadcast_and_strided_views_equal_their_copies(kind, antennas, streams):
+    y = samples.draw((2, 3, 4), antennas, streams).y[..., ::-1]
+    h = np.asfortranarray(samples.draw((3, 1), antennas, streams).h)
+    s = samples.covariance((2, 1, 1), antennas).conj().swapaxes(-1, -2)
+    copies = (np.broadcast_to(x, (2, 3, 4, *x.shape[-2:])).copy() for x in (h, s))
+    assert_array_equal(detect(resolve(kind), y, h, s), detect(resolve(kind), y.copy(), *copies))
+
+
+def test_concurrent_calls_do_not_disturb_each_other():
+    def run(seed):
+        sample = samples.draw(20, 16 + seed, 12, seed=seed)
+        return detect(resolve("ovep"), sample.y, sample.h, sample.s)
+
+    with ThreadPoolExecutor(6) as pool:
+        for seed, found in enumerate(pool.map(run, range(12))):
+            assert_array_equal(found, run(seed))
+
+
+def test_the_callers_floating_point_mode_survives():
+    sample = samples.draw(4, 8, 4, no=1e-9)
+    detect(resolve("ovep"), sample.y, sample.h, sample.no, dtype=np.float32)
+    denormal = np.array([1e-38], np.float32) * np.float32(0.01)
+    assert denormal.view(np.int32)[0] != 0
+
+
+def test_thread_count(monkeypatch):
+    monkeypatch.delenv(VARIABLE, raising=False)
+    assert thread_count(1) == 1 <= thread_count() <= os.cpu_count()
+    monkeypatch.setenv(VARIABLE, "many")
+    with pytest.raises(ValueError, match=f"{VARIABLE}.*'many'"):
+        thread_count()
