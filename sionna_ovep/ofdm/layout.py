@@ -47,13 +47,13 @@ class Layout:
         symbol, subcarrier = np.divmod(self.elements, width)
         self.elements_in_fft = symbol * self.fft_size + self.subcarriers[subcarrier]
 
-        slots = np.arange(self.streams * len(self.elements))
-        slots = slots.reshape(self.receivers, -1, per_receiver)
+        slot_count = self.streams * len(self.elements)
+        slots = np.arange(slot_count).reshape(self.receivers, -1, per_receiver)
         by_stream = slots.swapaxes(1, 2).reshape(self.streams, -1)[np.argsort(self.wanted, None)]
         self.slot_of_data = by_stream[is_data[:, self.elements]]
         self.data_shape = (transmitters, per_transmitter, len(self.slot_of_data) // self.streams)
         # A slot that holds a pilot points one past the last data symbol.
-        self.data_of_slot = np.full(slots.size, len(self.slot_of_data))
+        self.data_of_slot = np.full(slot_count, len(self.slot_of_data))
         self.data_of_slot[self.slot_of_data] = np.arange(len(self.slot_of_data))
 
     @classmethod

@@ -19,7 +19,7 @@ slow = pytest.mark.slow
     [
         ("uplink", False),
         ("three cells", False),
-        ("staggered pilots", True),
+        pytest.param("staggered pilots", True, marks=slow),
         pytest.param("three cells", True, marks=slow),
     ],
     indirect=["link"],
