@@ -6,6 +6,7 @@ a user's mistake by raising ValueError, OSError or ImportError.
 """
 
 import argparse
+import logging
 import re
 import signal
 import sys
@@ -17,7 +18,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..simulation import frameworks, values
+from ..simulation import values
 
 __all__ = ["main"]
 
@@ -44,9 +45,7 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     arguments = _parser().parse_args(argv)
-    frameworks.silence_warnings()
-    with _stop_signals() as received, warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: print(f"note: {message}", file=sys.stderr)  # type: ignore[assignment]
+    with _stop_signals() as received, _without_library_noise():
         try:
             arguments.run(arguments)
         except BaseException as error:
@@ -91,6 +90,23 @@ def _stop_signals() -> Iterator[list[int]]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def _without_library_noise() -> Iterator[None]:
+    """Drop the logs of TensorFlow and Dask, and show each warning as one plain line."""
+
+    def show(message: Warning | str, *_where: Any, **_more: Any) -> None:
+        print(f"note: {message}", file=sys.stderr)
+
+    previous = logging.root.manager.disable
+    logging.disable()
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            yield
+    finally:
+        logging.disable(previous)
 
 
 def _message(error: BaseException) -> str:

@@ -89,6 +89,7 @@ def _draw_panel(axes: Axes, curves: Sequence[tuple[str, Curve]], metric: str) ->
         handles.append(Line2D([], [], color="0.4", label="no errors: upper bound", **_BOUND))  # type: ignore[arg-type]
     axes.set(yscale="log", xlabel="SNR (dB)", ylabel=metric.upper())
     axes.set_title(textwrap.fill(title, 52), parse_math=False)
+    axes.locator_params(axis="x", steps=[1, 2, 5, 10])
     axes.grid(True)
     axes.grid(True, which="minor", axis="y", color="0.95")
     return handles

@@ -3,6 +3,7 @@
 import logging
 import os
 import queue
+import signal
 import time
 import uuid
 import warnings
@@ -39,27 +40,25 @@ def connect(execution: Execution) -> Iterator["DaskExecutor"]:
                 "scheduler` and give the address that it prints"
             ) from None
         stack.enter_context(client)
-        yield DaskExecutor(client, local=not execution.scheduler)
+        yield DaskExecutor(client)
 
 
 class DaskExecutor:
     """An `Executor` that holds a bounded number of futures, however long the run is."""
 
-    def __init__(self, client: Any, *, local: bool) -> None:
+    def __init__(self, client: Any) -> None:
         self._client = client
         self._versions = packages.versions()
         self._running: dict[Any, Batch] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._workers, self._counted_at = 0, -_POLL_SECONDS
-        if local:
-            client.run(frameworks.silence_warnings)
         # Both unpickle our tasks, and a failure to do so would not name its cause.
         for who, run in (("the scheduler", client.run_on_scheduler), ("a worker", client.run)):
             try:
                 run(_reachable)
-            except (ImportError, AttributeError) as error:
+            except Exception as error:  # Dask passes on the remote error as a bare Exception
                 raise ImportError(
-                    f"{who} lacks this version of sionna-ovep ({error}); {_SAME_INSTALL}"
+                    f"{who} cannot load this version of sionna-ovep ({error}); {_SAME_INSTALL}"
                 ) from None
         client.run(_check_versions, self._versions)
         if not client.nthreads():
@@ -159,4 +158,12 @@ def _local_cluster(distributed: Any, workers: int) -> Any:
         # Dask would pause a worker for the memory of its framework; batches bound their own.
         memory_limit=0,
         silence_logs=logging.CRITICAL,
+        preload=[__name__],
     )
+
+
+def dask_setup(_worker: Any) -> None:
+    """Prepare a worker of the local cluster; Dask calls this by its name."""
+    # Ctrl-C reaches the whole process group, and the main process closes the cluster in order.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    logging.disable(logging.WARNING)

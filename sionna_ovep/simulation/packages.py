@@ -38,7 +38,7 @@ def supported_generation() -> int:
 @cache
 def _versions() -> dict[str, str]:
     found = {"sionna-ovep": __version__, "sionna": hosts.sionna_version()}
-    for distribution in (*_FRAMEWORKS[supported_generation()], "numpy"):
+    for distribution in (*_FRAMEWORKS.get(hosts.generation(), ()), "numpy"):
         with suppress(metadata.PackageNotFoundError):
             found[distribution.removesuffix("-cpu")] = metadata.version(distribution)
     return found
@@ -46,6 +46,7 @@ def _versions() -> dict[str, str]:
 
 def versions() -> dict[str, str]:
     """Return the versions of this package, Sionna and its framework, without importing them."""
+    supported_generation()
     return dict(_versions())
 
 

@@ -4,7 +4,6 @@
 whose names agree, and one of these two modules.
 """
 
-import logging
 import os
 import sys
 from collections.abc import Iterator
@@ -31,11 +30,6 @@ def load() -> Any:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     with _without_stderr():
         return import_module(name, __name__)
-
-
-def silence_warnings() -> None:
-    """Drop the framework's warnings, for a process that runs nothing but simulations."""
-    logging.getLogger("tensorflow").setLevel(logging.ERROR)
 
 
 def limit_threads(count: int) -> None:

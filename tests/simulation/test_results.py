@@ -1,0 +1,81 @@
+import csv
+import io
+import json
+from pathlib import Path
+
+import pytest
+
+from sionna_ovep.simulation import Counts, Curve, load_results
+from sionna_ovep.simulation.report import to_csv
+from sionna_ovep.simulation.results import FORMAT_VERSION
+
+DATA = Path(__file__).parent / "data"
+VERSION_1 = DATA / "results_v1.json"
+
+
+def curve_of(*errors):
+    counts = [Counts(10**6, 10**6, 10**6, e, e, 10**6, e, e, 1) for e in errors]
+    return Curve({}, "ovep", tuple(2.0 * i for i in range(len(errors))), tuple(counts))
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_file_of_every_format_version_loads(version):
+    path = DATA / f"results_v{version}.json"
+    stored, results = json.loads(path.read_text()), load_results(path)
+    assert stored["version"] == version
+    rates = [rate for curve in results.curves() for rate in curve.rates()]
+    assert rates == [point["ber"] for point in stored["points"]]
+    assert results.curve("novep", rho=0.9).snr_db == (0, 6, 12, 18)
+
+
+def test_the_newest_format_is_written_as_it_is_read():
+    path = DATA / f"results_v{FORMAT_VERSION}.json"
+    assert load_results(path).to_json() == path.read_text()
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[:500], "damaged"),
+        (lambda text: "[1]", "damaged"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "version 99.*upgrade"),
+        (lambda text: text.replace('"bit_errors": ', '"bit_errors": -'), "impossible"),
+        (lambda text: text.replace('"units"', '"unit"'), "'units' is missing"),
+    ],
+)
+def test_damaged_files_name_the_cause(tmp_path, damage, message):
+    (tmp_path / "results.json").write_text(damage(VERSION_1.read_text()))
+    with pytest.raises(ValueError, match=message):
+        load_results(tmp_path)
+
+
+def test_an_ambiguous_curve_is_refused():
+    with pytest.raises(ValueError, match="2 curves"):
+        load_results(VERSION_1).curve("novep")
+
+
+@pytest.mark.parametrize(
+    ("errors", "snr"),
+    [
+        ((10**5, 10**4, 100), 3.0),
+        ((10**4, 1000), 2.0),
+        ((1000, 10), 0.0),
+        ((10**4, 100, 10**4, 100), 5.0),
+        ((10**4, 100, 10**4), None),
+        ((10**5, 10**4, 0), None),
+        ((100, 10), None),
+    ],
+)
+def test_required_snr_interpolates_and_never_extrapolates(errors, snr):
+    assert curve_of(*errors).required_snr(1e-3) == pytest.approx(snr)
+
+
+def test_table_shows_a_bound_where_there_is_no_error():
+    rows = [line.split() for line in str(load_results(VERSION_1)).splitlines()]
+    assert ["ovep", "18", "0", "<", "1.5e-03"] in [row[:5] for row in rows]
+
+
+def test_csv_keeps_text_from_becoming_a_formula():
+    curve = Curve({"channel_variable": "=1+1"}, "ovep", (-2.0,), curve_of(5).counts)
+    (row,) = csv.DictReader(io.StringIO(to_csv([curve])))
+    assert (row["channel_variable"], row["snr_db"], row["ber"]) == ("'=1+1", "-2.0", "5e-06")
