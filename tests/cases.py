@@ -21,6 +21,9 @@ def problems(draw, max_antennas, max_streams):
         "init_variance": draw(st.sampled_from([0.5, 1.0, 10.0])),
         "subtract_overlap": draw(st.booleans()),
         "demapping_method": draw(st.sampled_from(["app", "maxlog"])),
+        "transform": draw(st.sampled_from(["none", "sorted-qr"])),
+        "smoothing": draw(st.sampled_from([0, (0.15, 0.04)])),
+        "cavity_floor": draw(st.sampled_from([0, 0.08])),
     }
     bits = draw(st.sampled_from([2, 4, 6, 8, 10]))
     no, rho = draw(st.sampled_from([0.2, 2.0])), draw(st.sampled_from([0.0, 0.9]))

@@ -1,4 +1,7 @@
-"""Algorithm 1 of arXiv:2509.23792, line by line in float64, for one received vector."""
+"""Algorithm 1 of arXiv:2509.23792, line by line in float64, for one received vector.
+
+The robust preset's three ingredients are marked; they are off in the paper's settings.
+"""
 
 from types import SimpleNamespace
 
@@ -33,9 +36,22 @@ def bit_llrs(logits, method):
     )
 
 
+def squared_spacing(points):
+    return np.mean([np.partition(abs(points - point), 1)[1] ** 2 for point in points])
+
+
+def sorted_qr(y, h):
+    gram = h.conj().T @ h
+    error = np.diag(np.linalg.inv(gram / np.diag(gram).mean() + 1e-4 * np.eye(len(gram)))).real
+    q, _ = np.linalg.qr(h[:, np.argsort(-error)])
+    return q.conj().T @ y, q.conj().T @ h
+
+
 def algorithm_1(y, h, no, points, settings, log_prior=0.0):
     """Return the last iteration's moments and logits, and every iteration's mean."""
     streams = h.shape[1]
+    if settings.transform == "sorted-qr":  # robust
+        y, h = sorted_qr(y, h)
     blocks, overlaps = index_sets(len(y), settings.block_size, settings.shift)
     parts = [(rows, 1) for rows in blocks]
     parts += [(rows, -1) for rows in overlaps if settings.subtract_overlap]
@@ -45,18 +61,20 @@ def algorithm_1(y, h, no, points, settings, log_prior=0.0):
     gamma_w = [1 / (settings.init_variance * v_hat) for _ in parts]  # line 1
     mu_w = [x_hat for _ in parts]
     means = []
-    for beta in settings.damping():
-        gamma_q, mu_q = [], []
+    widths = settings.smoothing_schedule() * squared_spacing(points)
+    for beta, width in zip(settings.damping(), widths, strict=True):
+        gamma_q, gamma_mu_q = [], []  # line 7 is kept undivided: gamma_q can be zero
         for l, (rows, _) in enumerate(parts):  # lines 3-7, and 8-12 for the overlaps
             sigma_u = np.linalg.inv(h[rows].conj().T @ h[rows] / no + np.diag(gamma_w[l]))
             mu_u = sigma_u @ (h[rows].conj().T @ y[rows] / no + gamma_w[l] * mu_w[l])
             gamma_u = 1 / np.diag(sigma_u).real
             gamma_q.append(gamma_u - gamma_w[l])
-            mu_q.append((gamma_u * mu_u - gamma_w[l] * mu_w[l]) / gamma_q[l])
+            gamma_mu_q.append(gamma_u * mu_u - gamma_w[l] * mu_w[l])
 
         gamma = sum(sign * gamma_q[l] for l, (_, sign) in enumerate(parts))  # line 13
-        mu = sum(sign * gamma_q[l] * mu_q[l] for l, (_, sign) in enumerate(parts)) / gamma  # 14
-        gamma_bar, mu_bar = np.where(gamma > 0, gamma, gamma_bar), np.where(gamma > 0, mu, mu_bar)
+        mu = sum(sign * gamma_mu_q[l] for l, (_, sign) in enumerate(parts)) / gamma  # 14
+        gamma_bar = np.where(gamma > 0, 1 / (1 / gamma + width), gamma_bar)  # robust: width > 0
+        mu_bar = np.where(gamma > 0, mu, mu_bar)
 
         x_hat, v_hat, logits = denoise(mu_bar, gamma_bar, points, log_prior)  # lines 15-16
         gamma_hat = 1 / np.maximum(v_hat, 1e-100)  # line 17
@@ -64,7 +82,9 @@ def algorithm_1(y, h, no, points, settings, log_prior=0.0):
 
         for l in range(len(parts)):  # lines 18-21, with means and variances damped
             gamma = gamma_hat - gamma_q[l]
-            mu = (gamma_hat * x_hat - gamma_q[l] * mu_q[l]) / gamma
+            if settings.cavity_floor:  # robust
+                gamma = np.maximum(gamma, settings.cavity_floor * gamma_hat)
+            mu = ((gamma + gamma_q[l]) * x_hat - gamma_mu_q[l]) / gamma
             variance = beta / gamma_w[l] + (1 - beta) / gamma
             mu_w[l] = np.where(gamma > 0, beta * mu_w[l] + (1 - beta) * mu, mu_w[l])
             gamma_w[l] = np.where(gamma > 0, 1 / variance, gamma_w[l])

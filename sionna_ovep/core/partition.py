@@ -49,7 +49,8 @@ def factors(settings: Settings, antennas: int, streams: int) -> Partition:
             f"`h` has {antennas} antennas and {streams} streams; it must have 1 to {MAX_ANTENNAS} "
             f"antennas and 1 to {MAX_STREAMS} streams, in its last two axes"
         )
-    parts = partition(antennas, settings.block_size, settings.shift)
+    rows = antennas if settings.transform == "none" else min(antennas, streams)
+    parts = partition(rows, settings.block_size, settings.shift)
     if not settings.subtract_overlap:
         parts = parts._replace(overlaps=())
     if parts.entries(streams) > MAX_ENTRIES:

@@ -1,6 +1,6 @@
 """The algorithm's settings, and the defaults that make it one detector or another."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import partial
@@ -28,12 +28,34 @@ class Settings:
     demapping_method: str = "app"
     early_stop: float = 0.0
     llr_scale: float = 1.0
+    transform: str = "none"
+    smoothing: tuple[float, float] = (0.0, 0.0)
+    cavity_floor: float = 0.0
     # Sionna's EP: the real-valued model, with damped natural parameters.
     real_valued: bool = False
 
     def damping(self) -> np.ndarray:
         """Return the weight of the old cavity in the update that ends each iteration."""
         return np.full(self.l, self.beta)
+
+    def smoothing_schedule(self) -> np.ndarray:
+        """Return each iteration's smoothing; a single iteration has the final value."""
+        first, last = self.smoothing
+        return np.geomspace(last, first, self.l)[::-1].copy() if last else np.zeros(self.l)
+
+
+def _smoothing(name: str, value: Any) -> tuple[float, float]:
+    ends = value if isinstance(value, Sequence) and len(value) == 2 else (value, value)
+    try:
+        first, last = (checks.number(name, end, 0, 10) for end in ends)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{error}; a pair (first, last) of such numbers is allowed too") from None
+    if (first == 0) != (last == 0):
+        raise ValueError(
+            f"`{name}`={value!r} changes geometrically, so both ends must be positive; "
+            "0 turns it off"
+        )
+    return first, last
 
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
@@ -46,10 +68,23 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "demapping_method": partial(checks.choice, options=("app", "maxlog")),
     "early_stop": partial(checks.number, low=0, high=1),
     "llr_scale": partial(checks.number, low=LLR_SCALE_RANGE[0], high=LLR_SCALE_RANGE[1]),
+    "transform": partial(checks.choice, options=("none", "sorted-qr")),
+    "smoothing": _smoothing,
+    "cavity_floor": partial(checks.number, low=0, high=1),
 }
 KEYWORDS = tuple(_CHECKS)
 
-PRESETS: dict[str, dict[str, Any]] = {"paper": {}}
+PRESETS: dict[str, dict[str, Any]] = {
+    "paper": {},
+    "robust": {
+        "block_size": 6,
+        "shift": None,  # half a block
+        "init_variance": 1.0,
+        "transform": "sorted-qr",
+        "smoothing": (0.15, 0.04),
+        "cavity_floor": 0.08,
+    },
+}
 
 _ONE_BLOCK = {"block_size": MAX_ANTENNAS, "shift": MAX_ANTENNAS}
 _DEFAULTS: dict[str, dict[str, Any]] = {
@@ -65,10 +100,10 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
         "real_valued": True,
     },
 }
-_FIXED_PARTITIONS = {
+_FIXED: dict[str, dict[str, Any]] = {
     "mfep": {"block_size": 1, "shift": 1},
     "lmmse-ep": _ONE_BLOCK,
-    "ep": _ONE_BLOCK,
+    "ep": {**_ONE_BLOCK, "transform": "none", "smoothing": (0.0, 0.0), "cavity_floor": 0.0},
 }
 
 
@@ -79,14 +114,15 @@ def resolve(kind: str, preset: str = "paper", **keywords: Any) -> Settings:
     given = {name: _checked(name, value) for name, value in keywords.items() if value is not None}
     values = {**vars(Settings()), **_DEFAULTS[kind], **PRESETS[preset], **given}
 
-    fixed = {"shift": values["block_size"]} if kind == "novep" else _FIXED_PARTITIONS.get(kind, {})
+    fixed = {"shift": values["block_size"]} if kind == "novep" else _FIXED.get(kind, {})
     for name, value in fixed.items():
         if given.get(name, value) != value:
             raise ValueError(
-                f"`{name}`={given[name]} contradicts the partition that defines {kind!r}; "
-                f"leave `{name}` out, or use OvEP, which takes any partition"
+                f"`{name}`={given[name]} contradicts the definition of {kind!r}; "
+                f"leave `{name}` out, or use OvEP, which takes every setting"
             )
     values |= fixed
+    values["shift"] = values["shift"] or max(values["block_size"] // 2, 1)
     if values["shift"] > values["block_size"]:
         raise ValueError(
             f"`shift`={values['shift']} exceeds `block_size`={values['block_size']}, which would "

@@ -46,6 +46,15 @@ class Alphabet:
         points = host.constellation_points(self._constellation)
         return xp.astype(xp.stack([xp.real(points), xp.imag(points)], -1), like)
 
+    def squared_spacing(self, table: Array) -> Array:
+        """Return the mean squared distance from a point to its nearest neighbour."""
+        if self.is_qam:
+            return 6 / (2**self.bits - 1)
+        xp = host.xp
+        gaps = table[:, None] - table
+        distances = xp.sum(gaps * gaps, -1) + xp.constant(1e30 * np.eye(2**self.bits), table)
+        return -xp.sum(xp.max(-distances, 1), 0) / 2**self.bits
+
     def stored_points(self) -> list[list[float]] | None:
         """Return the points as JSON holds them, or None for a QAM."""
         if self.is_qam:

@@ -136,9 +136,11 @@ class Detector(host.Layer):  # type: ignore[name-defined]
                 prior = prior @ xp.constant(prior_weights(bits, per_axis), prior)
         damping = self._as_real(self.damping if self._has_weights else self._settings.damping())
         damping = xp.clip(damping, 0.0, 1.0) if self._has_weights else damping
-        return request, Operands(
-            y, h, noise, prior, damping, self._alphabet.table(per_axis, damping)
-        )
+        points = self._alphabet.table(per_axis, damping)
+        smoothing = self._as_real(self._settings.smoothing_schedule())
+        if any(self._settings.smoothing):
+            smoothing = smoothing * self._alphabet.squared_spacing(points)
+        return request, Operands(y, h, noise, prior, damping, smoothing, points)
 
     def _clipped(self, prior: Array) -> Array:
         if prior is None:

@@ -2,6 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -18,7 +19,13 @@ from sionna_ovep.engines.native.threads import VARIABLE, thread_count
 INSTRUCTION_SETS = native.instruction_sets()
 every_instruction_set = pytest.mark.parametrize("instruction_set", INSTRUCTION_SETS)
 # Blocks across the lanes, vectors across the lanes, the M x M form and the real-valued model.
-LAYOUTS = [("ovep", 33, 20), ("ovep", 3, 5), ("lmmse-ep", 12, 7), ("ep", 9, 6)]
+LAYOUTS = [
+    (resolve("ovep"), 129, 20),
+    (resolve("ovep"), 3, 5),
+    (resolve("ovep", "robust"), 20, 17),
+    (resolve("lmmse-ep"), 12, 7),
+    (resolve("ep"), 9, 6),
+]
 
 
 def test_the_kernel_was_built():
@@ -46,6 +53,15 @@ def test_equals_algorithm_1_at_the_papers_set_up(instruction_set):
 
 
 @every_instruction_set
+def test_equals_algorithm_1_where_messages_are_recomputed(instruction_set):
+    """This size outgrows the caches. Zero columns change nothing, which spares the oracle."""
+    sample = samples.draw(1, 300, 6)
+    h = np.pad(sample.h, [(0, 0), (0, 0), (0, 294)])
+    found = detect(resolve("ovep", l=4), sample.y, h, sample.no, instruction_set=instruction_set)
+    assert_allclose(found[:, :6], expected_llrs({"l": 4}, 2, sample), rtol=1e-7)
+
+
+@every_instruction_set
 def test_any_constellation_with_a_prior_equals_algorithm_1(instruction_set):
     rng = np.random.default_rng(1)
     points, prior = samples.gaussian(rng, 8), rng.standard_normal((3, 19, 8))
@@ -58,28 +74,35 @@ def test_any_constellation_with_a_prior_equals_algorithm_1(instruction_set):
 
 
 @every_instruction_set
-@pytest.mark.parametrize(("kind", "antennas", "streams"), LAYOUTS)
-def test_instruction_sets_agree_under_interference(kind, antennas, streams, instruction_set):
+@pytest.mark.parametrize(("algorithm", "antennas", "streams"), LAYOUTS)
+def test_instruction_sets_agree_under_interference(algorithm, antennas, streams, instruction_set):
     sample, s = samples.draw(5, antennas, streams, 4), samples.covariance(5, antennas)
     lower = np.linalg.cholesky(s)
     white = np.linalg.solve(lower, sample.y[..., None])[..., 0], np.linalg.solve(lower, sample.h)
-    expected = detect(resolve(kind, l=4), *white, 1.0, 4, instruction_set="portable")
-    found = detect(resolve(kind, l=4), sample.y, sample.h, s, 4, instruction_set=instruction_set)
+    expected = detect(replace(algorithm, l=4), *white, 1.0, 4, instruction_set="portable")
+    found = detect(
+        replace(algorithm, l=4), sample.y, sample.h, s, 4, instruction_set=instruction_set
+    )
     assert_allclose(found, expected, atol=1e-8)
 
 
 @every_instruction_set
 @pytest.mark.parametrize("early_stop", [0, 0.01])
-@pytest.mark.parametrize(("kind", "antennas", "streams"), LAYOUTS)
+@pytest.mark.parametrize(("algorithm", "antennas", "streams"), LAYOUTS)
 def test_a_result_depends_on_neither_threads_nor_neighbours(
-    kind, antennas, streams, early_stop, instruction_set, monkeypatch
+    algorithm, antennas, streams, early_stop, instruction_set, monkeypatch
 ):
     sample = samples.draw(37, antennas, streams, no=0.3)
     sample.y[5, 0], sample.h[20, -1, -1] = np.nan, np.inf
 
     def run(chosen, threads):
         monkeypatch.setenv(VARIABLE, str(threads))
-        arguments = resolve(kind, early_stop=early_stop), sample.y[chosen], sample.h[chosen], 0.3
+        arguments = (
+            replace(algorithm, early_stop=early_stop),
+            sample.y[chosen],
+            sample.h[chosen],
+            0.3,
+        )
         return detect(*arguments, dtype=np.float32, instruction_set=instruction_set)
 
     whole = run(slice(None), 1)
@@ -89,13 +112,13 @@ def test_a_result_depends_on_neither_threads_nor_neighbours(
     assert_array_equal(run([36], 2), whole[[36]])
 
 
-@pytest.mark.parametrize(("kind", "antennas", "streams"), LAYOUTS)
-def test_broadcast_and_strided_views_equal_their_copies(kind, antennas, streams):
+@pytest.mark.parametrize(("algorithm", "antennas", "streams"), LAYOUTS)
+def test_broadcast_and_strided_views_equal_their_copies(algorithm, antennas, streams):
     y = samples.draw((2, 3, 4), antennas, streams).y[..., ::-1]
     h = np.asfortranarray(samples.draw((3, 1), antennas, streams).h)
     s = samples.covariance((2, 1, 1), antennas).conj().swapaxes(-1, -2)
     copies = (np.broadcast_to(x, (2, 3, 4, *x.shape[-2:])).copy() for x in (h, s))
-    assert_array_equal(detect(resolve(kind), y, h, s), detect(resolve(kind), y.copy(), *copies))
+    assert_array_equal(detect(algorithm, y, h, s), detect(algorithm, y.copy(), *copies))
 
 
 def test_concurrent_calls_do_not_disturb_each_other():

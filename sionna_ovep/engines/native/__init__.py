@@ -42,7 +42,7 @@ def run(
         noise = np.broadcast_to(noise, y.shape)
     out = np.empty(batch + request.output_shape, y.real.dtype)
 
-    # Vectors that share their noise and channel become neighbours, so the kernel prepares those once.
+    # Vectors that share noise and channel become neighbours, so the kernel prepares those once.
     order = sorted(range(len(batch)), key=lambda a: (noise.strides[a] == 0, h.strides[a] == 0))
     y, h, noise, target, *prior = (
         array.transpose(*order, *range(len(batch), array.ndim))
@@ -52,6 +52,7 @@ def run(
         **vars(request.settings),
         **request.partition._asdict(),
         "damping": operands.damping.tolist(),
+        "smoothing": operands.smoothing.tolist(),
         "points": operands.points.ravel().tolist(),
         "per_axis": operands.points.shape[1] == 1,
         "bits": request.bits,

@@ -17,7 +17,7 @@ class BlockEP:
     """Its state is each group's cavity: the variance and the mean's two parts, `[B, blocks, M]`."""
 
     def __init__(self, xp: Namespace, request: Request, y: Pair, h: Pair) -> None:
-        self._xp, self._init_variance = xp, request.settings.init_variance
+        self._xp, self._settings = xp, request.settings
         self._filters, self._signs, self._counts = [], [], []
         for sign, spans in zip((1.0, -1.0), request.partition, strict=True):
             for size, group in groupby((s for s in spans if s.size), key=lambda span: span.size):
@@ -32,7 +32,7 @@ class BlockEP:
         """Line 1, from the prior's moments."""
         xp = self._xp
         vectors, streams, _ = xp.shape(mean)
-        first = (self._init_variance * xp.sum(variance, -1), mean[..., 0], mean[..., 1])
+        first = (self._settings.init_variance * xp.sum(variance, -1), mean[..., 0], mean[..., 1])
         return tuple(
             xp.broadcast_to(part[:, None], [vectors, count, streams])
             for count in self._counts
@@ -53,7 +53,11 @@ class BlockEP:
         return xp.stack([precision] * 2, -1), xp.stack([pull.re, pull.im], -1), size[..., None]
 
     def update(self, state: State, messages: Messages, belief: State, damping: Array) -> State:
-        """Lines 18-21, multiplied through by the posterior variance so that it may be zero."""
+        """Lines 18-21, multiplied through by the posterior variance so that it may be zero.
+
+        Where the cavity's share of the precision is negative, the paper holds the old cavity.
+        `cavity_floor` raises the share instead, and keeps the posterior's mean matched.
+        """
         xp = self._xp
         _, _, mean, variance = belief
         posterior_mean = Pair(mean[:, None, :, 0], mean[:, None, :, 1])
@@ -63,9 +67,13 @@ class BlockEP:
             _cavities(state), messages, strict=True
         ):
             share = 1 - posterior_variance * precision
+            target = posterior_mean - pull * posterior_variance
+            if self._settings.cavity_floor:
+                raised = xp.maximum(share, self._settings.cavity_floor)
+                target, share = target + posterior_mean * (raised - share), raised
             step = (1 - damping) / xp.where(share > 0, share, 1.0)
             new_variance = old_variance * damping + posterior_variance * step
-            new_mean = old_mean * damping + (posterior_mean - pull * posterior_variance) * step
+            new_mean = old_mean * damping + target * step
             new_mean = choose(xp, share > 0, new_mean, old_mean)
             updated += [xp.where(share > 0, new_variance, old_variance), new_mean.re, new_mean.im]
         return tuple(updated)

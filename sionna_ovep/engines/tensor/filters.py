@@ -18,7 +18,7 @@ class RowFilter:
         self._xp, self._y, self._h = xp, y, h
 
     def __call__(self, variance: Array, mean: Pair) -> tuple[Array, Pair]:
-        """Gram-Schmidt on the rows of [H, I], in the inner product that makes C their Gram matrix."""
+        """Orthogonalise the rows of [H, I], weighted so that C is their Gram matrix."""
         xp, rows = self._xp, self._h
         size = rows.re.shape[-2]
         noise = Pair(
@@ -38,7 +38,7 @@ class RowFilter:
                 share = (share + self._total(noise[head].inner(noise[rest]))) * (1 / pivot)
                 rows, noise, residual = (x[rest] - x[head] * share for x in (rows, noise, residual))
         a, b = a[..., 0, :], b[..., 0, :]
-        # 1 - v a cancels where one stream dominates. The floor caps the precision and keeps the mean.
+        # 1 - v a cancels where one stream dominates. The floor caps the precision, not the mean.
         gain = 1 / xp.maximum(1 - variance * a, 64 * xp.epsilon(a))
         return a * gain, (b + mean * a) * gain
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import Array, Operands, Request
+from . import sorted_qr
 from .block_ep import BlockEP
 from .denoiser import Denoiser
 from .namespace import Namespace, State
@@ -23,15 +24,20 @@ def detect(xp: Namespace, request: Request, operands: Operands) -> Array:
         prior, invalid_prior = drop_non_finite(xp, prior)
         invalid = invalid | invalid_prior
     settings = request.settings
+    if settings.transform == "sorted-qr":
+        y, h = sorted_qr.transform(xp, y, h)
     denoiser = Denoiser(xp, operands.points, prior)
     algorithm: Any = (RealEP if settings.real_valued else BlockEP)(xp, request, y, h)
 
-    def iterate(state: State, damping: Array) -> tuple[State, Array | None]:
+    def iterate(state: State, schedule: Array) -> tuple[State, Array | None]:
+        damping, smoothing = schedule[0], schedule[1]
         old, running, cavities = state[:_BELIEF], state[_BELIEF], state[_BELIEF + 1 :]
         messages = algorithm.messages(cavities)
         precision, pull, pull_size = algorithm.combine(messages)
         # Line 13's rule: a message without a positive precision leaves the last one in place.
         usable = (precision * running > 0) & (pull_size + precision < 1e30)
+        shrink = 1 / (1 + smoothing * xp.where(usable, precision, 0.0))
+        precision, pull = precision * shrink, pull * shrink
         precision, pull = xp.where(usable, precision, old[0]), xp.where(usable, pull, old[1])
         belief = (precision, pull, *denoiser.moments(precision, pull))
         if settings.early_stop:
@@ -47,8 +53,9 @@ def detect(xp: Namespace, request: Request, operands: Operands) -> Array:
     nothing = per_vector + xp.constant(np.zeros((request.streams, 2)), per_vector)
     moments = denoiser.moments(nothing, nothing)
     state = (nothing, nothing, *moments, per_vector + 1, *algorithm.start(*moments))
-    damping = operands.damping[:-1] if request.output == "messages" else operands.damping
-    state, trace = xp.scan(iterate, state, damping)
+    schedules = xp.stack([operands.damping, operands.smoothing], 1)
+    iterations = settings.l - (request.output == "messages")
+    state, trace = xp.scan(iterate, state, schedules[:iterations])
 
     if request.output == "messages":
         result = algorithm.report(state[_BELIEF + 1 :])

@@ -61,8 +61,14 @@ class Beliefs {
   }
 
   // Line 13's rule: a message without a positive precision leaves the last one in place.
-  OVEP_INLINE void receive(int slot, int axis, V precision, V pull, V pull_size) {
+  // Smoothing adds to the message's variance and keeps its mean.
+  OVEP_INLINE void receive(int iteration, int slot, int axis, V precision, V pull, V pull_size) {
     const V usable = pull_size + precision < T(1e30) ? precision * running_ : V{};
+    if (const T smoothing = job_.smoothing[iteration]) {
+      const V shrink = 1 / (1 + precision * smoothing);
+      precision *= shrink;
+      pull *= shrink;
+    }
     Belief<T>& belief = beliefs_[slot];
     belief.precision[axis] = usable > 0 ? precision : belief.precision[axis];
     belief.pull[axis] = usable > 0 ? pull : belief.pull[axis];

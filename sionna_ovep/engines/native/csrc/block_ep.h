@@ -20,57 +20,98 @@ class BlockEP {
       : job_(job),
         rows_(rows),
         streams_(job.streams),
+        steps_(plan_steps()),
         cavities_(rows.panels.size() * streams_),
-        messages_(rows.panels.size() * streams_),
+        messages_(used_.messages),
+        filters_(used_.filters),
         posterior_(streams_),
         sums_(ceil_div(streams_, lanes<T>) * lanes<T>),
         row_storage_(row_storage_size(smaller(job.blocks[0].size, streams_))),
-        grams_(count_tall_panels() * gram_size()),
-        stream_filter_(count_tall_panels() ? streams_ : 0) {}
+        grams_(used_.grams),
+        stream_filter_(used_.grams ? streams_ : 0) {}
 
   void start(const Beliefs<T>& beliefs) {
     spread(beliefs);
-    C* gram = grams_.data();
-    for (std::size_t p = 0; p < rows_.panels.size(); ++p) {
+    for (std::size_t p = 0; p < rows_.panels.size(); ++p)
       for (int m = 0; m < streams_; ++m)
         cavities_[p * streams_ + m] = {posterior_[m].variance * T(job_.init_variance), posterior_[m].mean};
-      if (!is_tall(rows_.panels[p])) continue;
-      form_gram<T>(rows_.panels[p].rows.data(), int(rows_.panels[p].rows.size()), streams_, gram);
-      gram += gram_size();
+    for (const Step& step : steps_) {
+      const PanelState<T> panel = state_of(step, 0);
+      if (step.form == Form::streams)
+        form_gram<T>(panel.rows, panel.size, streams_, &grams_[step.offsets.grams]);
     }
   }
 
   void iterate(int iteration, Beliefs<T>& beliefs) {
     if (iteration) spread(beliefs);
     sums_.clear();
-    const Sweep<T> sweep{posterior_.data(), sums_.data(), streams_, iteration > 0,
-                         T(iteration ? job_.damping[iteration - 1] : 1)};
-    const C* gram = grams_.data();
-    for (std::size_t p = 0; p < rows_.panels.size(); ++p) {
-      const PanelState<T> panel = state_of(p);
-      if (panel.size >= streams_) {
-        filter_streams(sweep, panel, gram);
-        gram += gram_size();
-      } else if (p + 1 < rows_.panels.size() && sweep_pair(sweep, panel, state_of(p + 1))) {
-        ++p;
-      } else {
-        sweep_single(sweep, panel, row_storage_.data());
-      }
-    }
-    combine(beliefs);
+    // Going back and forth starts each iteration on what is still in the cache.
+    const int direction = iteration % 2 ? -1 : 1;
+    const T damping = iteration ? job_.damping[iteration - 1] : 1;
+    const Sweep<T> sweep{posterior_.data(), sums_.data(), streams_, direction,
+                         iteration > 0,     damping,      1 - damping, T(job_.cavity_floor)};
+    for (std::size_t i = 0; i < steps_.size(); ++i)
+      run(sweep, steps_[direction > 0 ? i : steps_.size() - 1 - i]);
+    combine(iteration, beliefs);
   }
 
  private:
-  PanelState<T> state_of(std::size_t p) const {
-    const Panel<T>& panel = rows_.panels[p];
-    return {panel.rows.data(), int(panel.rows.size()), panel.subtracted, &cavities_[p * streams_],
-            &messages_[p * streams_]};
+  enum class Form { rows, streams, pair, forgetful_pair };
+  struct Offsets {
+    std::size_t messages = 0, filters = 0, grams = 0;
+  };
+  // One panel, or two for a pair, with its places in the buffers.
+  struct Step {
+    Form form;
+    std::size_t panel;
+    Offsets offsets;
+  };
+
+  std::vector<Step> plan_steps() {
+    constexpr double cache_share = 8 << 20;  // of a last-level cache, per core
+    const bool outgrows_cache = working_bytes(job_, sizeof(T)) > cache_share;
+    const auto& panels = rows_.panels;
+    std::vector<Step> steps;
+    for (std::size_t p = 0; p < panels.size(); ++p) {
+      const int size = int(panels[p].rows.size());
+      const bool has_overlap_row = p + 1 < panels.size() && panels[p + 1].subtracted;
+      Form form = size < streams_ ? Form::rows : Form::streams;
+      if (form == Form::rows && size == 2 && has_overlap_row)
+        form = outgrows_cache ? Form::forgetful_pair : Form::pair;
+      steps.push_back({form, p, used_});
+      const int count = form == Form::pair || form == Form::forgetful_pair ? 2 : 1;
+      if (form == Form::forgetful_pair)
+        ++used_.filters;
+      else
+        used_.messages += count * streams_;
+      if (form == Form::streams) used_.grams += triangle(streams_) + streams_;
+      p += count - 1;
+    }
+    return steps;
   }
 
-  void filter_streams(const Sweep<T>& sweep, const PanelState<T>& panel, const C* gram) {
-    for (int m = 0; m < streams_; ++m) sweep.update_cavity(panel, m);
-    stream_filter_.run(gram, panel.cavities, panel.messages);
-    for (int m = 0; m < streams_; ++m) sweep.add(m, panel.messages[m], panel.subtracted);
+  PanelState<T> state_of(const Step& step, int member) const {
+    const Panel<T>& panel = rows_.panels[step.panel + member];
+    const bool keeps_messages = step.form != Form::forgetful_pair;
+    return {panel.rows.data(), int(panel.rows.size()), panel.subtracted,
+            &cavities_[(step.panel + member) * streams_],
+            keeps_messages ? &messages_[step.offsets.messages + member * streams_] : nullptr};
+  }
+
+  void run(const Sweep<T>& sweep, const Step& step) {
+    const PanelState<T> panel = state_of(step, 0);
+    switch (step.form) {
+      case Form::rows:
+        return sweep_single(sweep, panel, row_storage_.data());
+      case Form::pair:
+        return sweep_pair<T, true>(sweep, panel, state_of(step, 1), nullptr);
+      case Form::forgetful_pair:
+        return sweep_pair<T, false>(sweep, panel, state_of(step, 1), &filters_[step.offsets.filters]);
+      case Form::streams:
+        for (int m = 0; m < streams_; ++m) sweep.update_cavity(panel, m, panel.messages[m]);
+        stream_filter_.run(&grams_[step.offsets.grams], panel.cavities, panel.messages);
+        for (int m = 0; m < streams_; ++m) sweep.add(m, panel.messages[m], panel.subtracted);
+    }
   }
 
   // Gives every lane the posterior of its own vector.
@@ -88,7 +129,7 @@ class BlockEP {
   }
 
   // Lines 13-14, across the lanes where they hold blocks of one vector.
-  void combine(Beliefs<T>& beliefs) const {
+  void combine(int iteration, Beliefs<T>& beliefs) const {
     for (int slot = 0; slot < beliefs.slots; ++slot) {
       Message<V> sum = sums_[slot];
       if (!rows_.across_vectors) {
@@ -96,24 +137,19 @@ class BlockEP {
         sum = {lane_sums<T>(first, 3), {lane_sums<T>(first + 1, 3), lane_sums<T>(first + 2, 3)}};
       }
       const V size = larger(sum.pull.re, -sum.pull.re) + larger(sum.pull.im, -sum.pull.im);
-      beliefs.receive(slot, 0, sum.precision, sum.pull.re, size);
-      beliefs.receive(slot, 1, sum.precision, sum.pull.im, size);
+      beliefs.receive(iteration, slot, 0, sum.precision, sum.pull.re, size);
+      beliefs.receive(iteration, slot, 1, sum.precision, sum.pull.im, size);
     }
-  }
-
-  bool is_tall(const Panel<T>& panel) const { return int(panel.rows.size()) >= streams_; }
-  std::size_t gram_size() const { return triangle(streams_) + streams_; }
-  std::size_t count_tall_panels() const {
-    std::size_t count = 0;
-    for (const Panel<T>& panel : rows_.panels) count += is_tall(panel);
-    return count;
   }
 
   const Job& job_;
   const Rows<T>& rows_;
   const int streams_;
+  Offsets used_;
+  const std::vector<Step> steps_;
   Buffer<Moments<V>> cavities_;
   Buffer<Message<V>> messages_;
+  Buffer<PairFilters<T>> filters_;
   Buffer<Moments<V>> posterior_;
   Buffer<Message<V>> sums_;
   Buffer<C> row_storage_, grams_;

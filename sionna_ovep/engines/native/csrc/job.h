@@ -36,9 +36,9 @@ struct Job {
   bool noise_is_matrix = false;
 
   std::vector<Span> blocks, overlaps;  // overlaps[l] follows blocks[l]
-  std::vector<double> damping;         // one value per iteration
-  double init_variance = 1, early_stop = 0;
-  bool real_valued = false;
+  std::vector<double> damping, smoothing;  // one value per iteration
+  double init_variance = 1, early_stop = 0, cavity_floor = 0;
+  bool real_valued = false, sorted_qr = false;
 
   std::vector<double> points;  // per-axis levels, or (re, im) pairs
   bool per_axis = false;

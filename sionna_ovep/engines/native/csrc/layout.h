@@ -15,12 +15,21 @@ struct Panel {
   bool subtracted;
 };
 
+// Per block and stream, the paper's partition keeps 15 numbers.
+inline double working_bytes(const Job& job, int number_bytes) {
+  return 15.0 * number_bytes * job.blocks.size() * job.streams;
+}
+
+// Blocks across the lanes leave some lanes idle and need sums over lanes. Vectors across the lanes
+// need that many times the cache, and all of them iterate until the last one may stop.
 template <class T>
 bool vectors_across_lanes(const Job& job) {
-  const int blocks = int(job.blocks.size()), slots = ceil_div(blocks, lanes<T>) * lanes<T>;
-  const double tile_bytes = 15.0 * OVEP_VECTOR_BYTES * blocks * job.streams;
-  const bool stays_in_cache = tile_bytes < 512 * 1024;
-  return blocks <= slots * (stays_in_cache ? 0.8 : 0.5);
+  constexpr double lane_sum_cost = 0.3, megabyte = 1 << 20;
+  const int blocks = int(job.blocks.size());
+  const double busy_share = blocks / (lanes<T> * (ceil_div(blocks, lanes<T>) + lane_sum_cost));
+  const double tile_bytes = working_bytes(job, OVEP_VECTOR_BYTES);
+  if (job.early_stop > 0 || tile_bytes > 4 * megabyte) return busy_share < 0.5;
+  return busy_share < (tile_bytes < 0.75 * megabyte ? 0.9 : 0.8);
 }
 
 // The rows of (y, H), arranged for the panels. Panels that overlap share their rows.

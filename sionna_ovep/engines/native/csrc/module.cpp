@@ -92,6 +92,9 @@ std::optional<std::string> detect(py::array y, py::array h, py::array noise,
   job.rows = job.blocks.back().start + job.blocks.back().size;
   job.overlaps = spans_of(plan["overlaps"].cast<Spans>());
   job.damping = plan["damping"].cast<std::vector<double>>();
+  job.smoothing = plan["smoothing"].cast<std::vector<double>>();
+  job.cavity_floor = plan["cavity_floor"].cast<double>();
+  job.sorted_qr = plan["transform"].cast<std::string>() == "sorted-qr";
   job.init_variance = plan["init_variance"].cast<double>();
   job.early_stop = plan["early_stop"].cast<double>();
   job.real_valued = plan["real_valued"].cast<bool>();

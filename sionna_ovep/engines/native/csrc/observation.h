@@ -1,7 +1,8 @@
-// Turns one vector's (y, H, S) into a model with white noise of unit variance.
+// Turns one vector's (y, H, S) into a model with white noise of unit variance, and transforms it.
 #pragma once
 
 #include "noise.h"
+#include "sorted_qr.h"
 
 namespace ovep {
 namespace {
@@ -13,7 +14,7 @@ class Observation {
   bool finite = true;
 
   explicit Observation(const Job& job)
-      : h(job.antennas, job.streams), y(1, job.antennas), job_(job), noise_(job), gain_(job.antennas) {}
+      : h(job.antennas, job.streams), y(1, job.antennas), job_(job), noise_(job), qr_(job), gain_(job.antennas) {}
 
   // Work on S and H is kept for as long as the vectors share them.
   Fault load(std::int64_t vector) {
@@ -45,6 +46,7 @@ class Observation {
     }
     channel_finite_ = noise_.finite && lane_sum<T>(poison) == 0;
     noise_.decorrelate_rows(h);
+    qr_.transform_channel(h);
   }
 
   void load_row(const char* source, int n) {
@@ -71,10 +73,12 @@ class Observation {
       y.set(0, n, value * gain_[n]);
     }
     noise_.decorrelate_vector(y);
+    qr_.transform_vector(y);
   }
 
   const Job& job_;
   Noise<T> noise_;
+  SortedQR<T> qr_;
   Buffer<T> gain_;
   const char *last_noise_ = nullptr, *last_channel_ = nullptr;
   bool channel_finite_ = true;

@@ -58,7 +58,7 @@ class RealEP {
     filter_.run(gram_.data(), cavities_.data(), messages_.data());
     for (int u = 0; u < unknowns_; ++u) {
       const auto [precision, pull] = messages_[u];
-      beliefs.receive(u / 2, u % 2, precision, pull, larger(pull, -pull));
+      beliefs.receive(iteration, u / 2, u % 2, precision, pull, larger(pull, -pull));
     }
   }
 

@@ -21,17 +21,26 @@ struct Sweep {
   using V = Vec<T>;
   const Moments<V>* posterior;
   Message<V>* sums;
-  int streams;
+  int streams, direction;
   bool has_messages;
-  T damping;
+  T damping, fresh;  // they add up to 1
+  T cavity_floor;
 
-  // Lines 18-21, multiplied through by the posterior variance so that it may be zero.
-  OVEP_INLINE Moments<V> update_cavity(const PanelState<T>& panel, int m) const {
+  // Lines 18-21, multiplied through by the posterior variance so that it may be zero. Where the
+  // cavity's share of the precision is negative, the paper holds the old cavity; `cavity_floor`
+  // raises the share instead, and moves the mean so that the posterior's still matches.
+  OVEP_INLINE Moments<V> update_cavity(const PanelState<T>& panel, int m, Message<V> sent) const {
     Moments<V> cavity = panel.cavities[m];
     if (!has_messages) return cavity;
     const auto [variance, mean] = posterior[m];
-    const V share = 1 - variance * panel.messages[m].precision, step = (1 - damping) / share;
-    const Complex<V> target = mean - panel.messages[m].pull * variance;
+    V share = 1 - variance * sent.precision;
+    Complex<V> target = mean - sent.pull * variance;
+    if (cavity_floor > 0) {
+      const V raised = larger(share, splat(cavity_floor));
+      target = target + mean * (raised - share);
+      share = raised;
+    }
+    const V step = fresh / share;
     cavity.variance = share > 0 ? cavity.variance * damping + variance * step : cavity.variance;
     cavity.mean.re = share > 0 ? cavity.mean.re * damping + target.re * step : cavity.mean.re;
     cavity.mean.im = share > 0 ? cavity.mean.im * damping + target.im * step : cavity.mean.im;
@@ -40,11 +49,13 @@ struct Sweep {
     return cavity;
   }
 
-  template <class Filter>
+  template <bool Keep, class Filter>
   OVEP_INLINE Message<V> send(const PanelState<T>& panel, Filter& filter, int m) const {
     const Message<V> message = filter.message(m, panel.cavities[m]);
-    panel.messages[m].precision = message.precision;
-    store(panel.messages[m].pull, message.pull);
+    if constexpr (Keep) {
+      panel.messages[m].precision = message.precision;
+      store(panel.messages[m].pull, message.pull);
+    }
     return message;
   }
 
@@ -71,9 +82,9 @@ struct Sweep {
 template <class T, class Filter>
 OVEP_INLINE void sweep_with(const Sweep<T> sweep, const PanelState<T> panel, Filter& filter) {
   filter.start(panel.rows, sweep.streams);
-  for (int m = 0; m < sweep.streams; ++m) filter.add_stream(m, sweep.update_cavity(panel, m));
+  for (int m = 0; m < sweep.streams; ++m) filter.add_stream(m, sweep.update_cavity(panel, m, panel.messages[m]));
   filter.solve();
-  for (int m = 0; m < sweep.streams; ++m) sweep.add(m, sweep.send(panel, filter, m), panel.subtracted);
+  for (int m = 0; m < sweep.streams; ++m) sweep.add(m, sweep.template send<true>(panel, filter, m), panel.subtracted);
 }
 
 template <class T, int Size>
@@ -89,32 +100,60 @@ void sweep_single(const Sweep<T>& sweep, const PanelState<T>& panel, Complex<Vec
     case 2: return sweep_unrolled<T, 2>(sweep, panel);
     case 3: return sweep_unrolled<T, 3>(sweep, panel);
     case 4: return sweep_unrolled<T, 4>(sweep, panel);
+    case 6: return sweep_unrolled<T, 6>(sweep, panel);
   }
   RowFilter<T, 0, Complex<Vec<T>>*> filter{nullptr, panel.size, storage};
   sweep_with(sweep, panel, filter);
 }
 
-// The paper's partition has so little work per stream that latency and stores would dominate, so
-// a block and its overlap go through the loops together. Returns false for any other two panels.
+// Fetches the item `distance` further on. That address may lie past the end, so it is no pointer.
+template <class Item>
+OVEP_INLINE void prefetch_next(const Item* item, std::ptrdiff_t distance) {
+  const std::uintptr_t address = reinterpret_cast<std::uintptr_t>(item) + distance * sizeof(Item);
+  for (std::size_t offset = 0; offset < sizeof(Item); offset += 64)
+    __builtin_prefetch(reinterpret_cast<const void*>(address + offset), 0, 2);
+}
+
+// The paper's partition has so little arithmetic per byte that it gets its own loops: a block of
+// two rows and its overlap go through them together. Where the state outgrows the caches, the
+// messages are not kept but computed again, from the filters that `memory` holds.
 template <class T>
-__attribute__((noinline)) bool sweep_pair(const Sweep<T> sweep, const PanelState<T> block,
-                                          const PanelState<T> overlap) {
-  if (block.size != 2 || block.subtracted || overlap.size != 1 || !overlap.subtracted) return false;
-  UnrolledRowFilter<T, 2> outer;
-  UnrolledRowFilter<T, 1> inner;
-  outer.start(block.rows, sweep.streams);
-  inner.start(overlap.rows, sweep.streams);
-  for (int m = 0; m < sweep.streams; ++m) {
-    outer.add_stream(m, sweep.update_cavity(block, m));
-    inner.add_stream(m, sweep.update_cavity(overlap, m));
+struct PairFilters {
+  UnrolledRowFilter<T, 2> block;
+  UnrolledRowFilter<T, 1> overlap;
+};
+
+template <class T, bool Keep>
+__attribute__((noinline)) void sweep_pair(const Sweep<T> sweep, const PanelState<T> block,
+                                          const PanelState<T> overlap, PairFilters<T>* memory) {
+  PairFilters<T> now, before;
+  if constexpr (!Keep) before = *memory;
+  now.block.start(block.rows, sweep.streams);
+  now.overlap.start(overlap.rows, sweep.streams);
+  if constexpr (!Keep) {
+    for (int i = 0; i < 2; ++i) before.block.rows[i] = block.rows[i];
+    before.overlap.rows[0] = overlap.rows[0];
   }
-  outer.solve();
-  inner.solve();
   for (int m = 0; m < sweep.streams; ++m) {
-    const auto plus = sweep.send(block, outer, m), minus = sweep.send(overlap, inner, m);
+    const auto plus = Keep ? block.messages[m] : before.block.message(m, block.cavities[m]);
+    now.block.add_stream(m, sweep.update_cavity(block, m, plus));
+    const auto minus = Keep ? overlap.messages[m] : before.overlap.message(m, overlap.cavities[m]);
+    now.overlap.add_stream(m, sweep.update_cavity(overlap, m, minus));
+    if constexpr (!Keep) {
+      prefetch_next(block.cavities + m, sweep.direction * 2 * sweep.streams);
+      prefetch_next(overlap.cavities + m, sweep.direction * 2 * sweep.streams);
+    }
+  }
+  now.block.solve();
+  now.overlap.solve();
+  for (int m = 0; m < sweep.streams; ++m) {
+    const auto plus = sweep.template send<Keep>(block, now.block, m);
+    const auto minus = sweep.template send<Keep>(overlap, now.overlap, m);
     sweep.add(m, {plus.precision - minus.precision, plus.pull - minus.pull}, false);
+    if constexpr (!Keep)
+      prefetch_next(block.rows[sweep.direction > 0] + m, sweep.direction * (sweep.streams + 1));
   }
-  return true;
+  if constexpr (!Keep) *memory = now;
 }
 
 }  // namespace
