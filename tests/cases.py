@@ -40,3 +40,23 @@ def expected_llrs(keywords, bits, sample, points=None, log_prior=None):
         for y, h, prior in zip(sample.y, sample.h, priors, strict=True)
     ]
     return np.array([oracle.bit_llrs(run.logits, settings.demapping_method) for run in runs])
+
+
+def awkward_samples(antennas=8, streams=4):
+    """Return {name: sample} for inputs on which a naive implementation divides by zero."""
+    h = samples.draw(6, antennas, streams).h
+    rows, columns = np.arange(antennas)[:, None], np.arange(streams)
+    channels = {
+        "plain": h,
+        "power differences": h * np.logspace(0, -4, streams),
+        "zero row": h * (rows != 1),
+        "zero column": h * (columns != 1),
+        "zero channel": h * 0,
+        "identical columns": h[..., columns // 2],
+        "rho 1": h[:, np.zeros(antennas, int)],
+    }
+    return {
+        f"{name}, no={no}": samples.draw(6, antennas, streams, 4, no, h=channel)
+        for name, channel in channels.items()
+        for no in (0.0, 1e-12, 1e-4, 1e12)
+    }

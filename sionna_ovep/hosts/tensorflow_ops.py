@@ -101,7 +101,8 @@ def scan(
         nonlocal emits
         state, output = step(state, tf.gather(xs, index))
         emits = output is not None
-        return index + 1, state, outputs.write(index, output) if emits else outputs
+        # XLA cannot differentiate a loop whose array stays unwritten.
+        return index + 1, state, outputs.write(index, output if emits else tf.zeros([], xs.dtype))
 
     if isinstance(length, int) and length == 0:
         return state, None

@@ -10,6 +10,9 @@ from .filters import RowFilter, StreamFilter
 from .namespace import Namespace, State
 from .pair import Pair, choose
 
+# Unlimited, the move of a floored cavity would drown its mean in rounding errors at very high SNR.
+_MOVE_LIMIT = 1000.0
+
 Messages = list[tuple[Array, Pair]]
 
 
@@ -69,8 +72,10 @@ class BlockEP:
             share = 1 - posterior_variance * precision
             target = posterior_mean - pull * posterior_variance
             if self._settings.cavity_floor:
-                raised = xp.maximum(share, self._settings.cavity_floor)
-                target, share = target + posterior_mean * (raised - share), raised
+                limit = _MOVE_LIMIT / xp.maximum(1 - share, _MOVE_LIMIT)
+                move = (target - posterior_mean * share) * limit
+                share = xp.maximum(share, self._settings.cavity_floor)
+                target = move + posterior_mean * share
             step = (1 - damping) / xp.where(share > 0, share, 1.0)
             new_variance = old_variance * damping + posterior_variance * step
             new_mean = old_mean * damping + target * step

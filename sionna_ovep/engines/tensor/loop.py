@@ -29,13 +29,15 @@ def detect(xp: Namespace, request: Request, operands: Operands) -> Array:
     denoiser = Denoiser(xp, operands.points, prior)
     algorithm: Any = (RealEP if settings.real_valued else BlockEP)(xp, request, y, h)
 
+    safe_magnitude = 1e30 if xp.epsilon(y.re) > 1e-10 else 1e150  # the logits stay finite
+
     def iterate(state: State, schedule: Array) -> tuple[State, Array | None]:
         damping, smoothing = schedule[0], schedule[1]
         old, running, cavities = state[:_BELIEF], state[_BELIEF], state[_BELIEF + 1 :]
         messages = algorithm.messages(cavities)
         precision, pull, pull_size = algorithm.combine(messages)
         # Line 13's rule: a message without a positive precision leaves the last one in place.
-        usable = (precision * running > 0) & (pull_size + precision < 1e30)
+        usable = (precision * running > 0) & (pull_size + precision < safe_magnitude)
         shrink = 1 / (1 + smoothing * xp.where(usable, precision, 0.0))
         precision, pull = precision * shrink, pull * shrink
         precision, pull = xp.where(usable, precision, old[0]), xp.where(usable, pull, old[1])

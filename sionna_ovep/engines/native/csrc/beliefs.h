@@ -63,7 +63,8 @@ class Beliefs {
   // Line 13's rule: a message without a positive precision leaves the last one in place.
   // Smoothing adds to the message's variance and keeps its mean.
   OVEP_INLINE void receive(int iteration, int slot, int axis, V precision, V pull, V pull_size) {
-    const V usable = pull_size + precision < T(1e30) ? precision * running_ : V{};
+    constexpr T safe_magnitude = sizeof(T) == 4 ? 1e30 : 1e150;  // the logits stay finite
+    const V usable = pull_size + precision < safe_magnitude ? precision * running_ : V{};
     if (const T smoothing = job_.smoothing[iteration]) {
       const V shrink = 1 / (1 + precision * smoothing);
       precision *= shrink;

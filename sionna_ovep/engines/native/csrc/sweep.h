@@ -36,9 +36,11 @@ struct Sweep {
     V share = 1 - variance * sent.precision;
     Complex<V> target = mean - sent.pull * variance;
     if (cavity_floor > 0) {
-      const V raised = larger(share, splat(cavity_floor));
-      target = target + mean * (raised - share);
-      share = raised;
+      // Unlimited, the move would drown the mean in rounding errors at very high SNR.
+      constexpr T move_limit = 1000;
+      const Complex<V> move = (target - mean * share) * (move_limit / at_least<T>(1 - share, move_limit));
+      share = larger(share, splat(cavity_floor));
+      target = move + mean * share;
     }
     const V step = fresh / share;
     cavity.variance = share > 0 ? cavity.variance * damping + variance * step : cavity.variance;

@@ -1,0 +1,84 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sionna_ovep.core.partition import factors, partition
+from sionna_ovep.core.settings import resolve
+
+
+@settings(derandomize=True, database=None)
+@given(st.integers(1, 60), st.integers(1, 70), st.integers(1, 70))
+def test_blocks_minus_overlaps_count_each_antenna_once(antennas, one, other):
+    blocks, overlaps = partition(antennas, max(one, other), min(one, other))
+    counts = np.zeros(antennas + 1, int)
+    for sign, spans in ((1, blocks), (-1, overlaps)):
+        for start, size in spans:
+            counts[start : start + size] += sign
+    assert counts.tolist() == [1] * antennas + [0]
+
+
+def test_the_papers_example_partition():
+    blocks, overlaps = partition(6, 3, 1)
+    assert blocks == ((0, 3), (1, 3), (2, 3), (3, 3))
+    assert overlaps == ((1, 2), (2, 2), (3, 2))
+
+
+def test_defaults_are_the_papers():
+    ovep, novep = resolve("ovep"), resolve("novep")
+    assert (ovep.l, ovep.beta, ovep.block_size, ovep.shift, ovep.init_variance) == (
+        32,
+        0.5,
+        2,
+        1,
+        10,
+    )
+    assert (novep.block_size, novep.shift, resolve("lmmse-ep").l) == (2, 2, 16)
+    assert resolve("novep", block_size=4).shift == 4
+
+
+def test_keywords_override_a_preset():
+    found = resolve("ovep", "robust", block_size=4, smoothing=0, beta=None)
+    assert (found.block_size, found.shift, found.smoothing) == (4, 2, (0, 0))
+    assert (found.transform, found.beta) == ("sorted-qr", 0.5)
+
+
+@pytest.mark.parametrize(
+    ("kind", "keywords", "message"),
+    [
+        ("ovep", {"l": 0}, "`l`.*got 0"),
+        ("ovep", {"l": 2.5}, "`l`.*got 2.5"),
+        ("ovep", {"l": True}, "`l`.*got True"),
+        ("ovep", {"beta": float("nan")}, "`beta`.*got nan"),
+        ("ovep", {"shift": 3}, "`shift`=3 exceeds `block_size`=2"),
+        ("ovep", {"blocksize": 3}, "did you mean `block_size`"),
+        ("ovep", {"preset": "fast"}, "`preset`.*'robust'.*got 'fast'"),
+        ("ovep", {"smoothing": (0.1, 0)}, "both ends must be positive"),
+        ("ovep", {"smoothing": "on"}, "`smoothing`"),
+        ("ovep", {"subtract_overlap": "no"}, "True or False"),
+        ("novep", {"shift": 1}, "`shift`=1 contradicts"),
+        ("mfep", {"block_size": 2}, "`block_size`=2 contradicts"),
+        ("ep", {"cavity_floor": 0.1}, "`cavity_floor`=0.1 contradicts"),
+    ],
+)
+def test_bad_settings_are_named(kind, keywords, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        resolve(kind, **keywords)
+
+
+def test_sizes_past_the_limits_are_refused():
+    with pytest.raises(ValueError, match="2049 antennas"):
+        factors(resolve("ovep"), 2049, 4)
+    with pytest.raises(ValueError, match="use a smaller block or a larger shift"):
+        factors(resolve("ovep", block_size=512), 1024, 512)
+
+
+def test_importing_loads_no_framework():
+    code = (
+        "import sys, sionna_ovep, sionna_ovep.engines.tensor, sionna_ovep.engines.native;"
+        "print({'tensorflow', 'keras', 'torch', 'sionna'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
