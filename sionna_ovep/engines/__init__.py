@@ -40,6 +40,11 @@ class Operands(NamedTuple):
     points: Array  # [levels, 1] for both axes of a QAM, or [points, 2]
 
 
+def check_size(settings: Settings, antennas: int, streams: int) -> None:
+    """Refuse a size past the limits."""
+    factors(settings, antennas, streams)
+
+
 @dataclass(frozen=True)
 class Request:
     """What is known of a call before its tensors have values."""
@@ -52,7 +57,7 @@ class Request:
     output: str
 
     def __post_init__(self) -> None:
-        factors(self.settings, self.antennas, self.streams)  # refuses a size past the limits
+        check_size(self.settings, self.antennas, self.streams)
 
     @property
     def partition(self) -> Partition:
