@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from ..core import checks
-from ..core.constellation import MAX_BITS_PER_SYMBOL, qam_levels, qam_points
+from ..core.constellation import MAX_BITS_PER_SYMBOL, prior_weights, qam_levels, qam_points
 from ..engines import Array
 from ..hosts import adapter
 
 host = adapter()
+xp, bridge = host.xp, host.bridge
 
 
 class Alphabet:
@@ -36,21 +37,26 @@ class Alphabet:
             )
         self.is_qam = constellation is None or host.is_standard_qam(constellation)
         self._constellation = constellation
+        self._prior_weights = bridge.hold(prior_weights(self.bits, self.is_qam))
+        if self.is_qam:
+            self._levels = bridge.hold(qam_levels(self.bits)[:, None])
+            self._points = bridge.hold(qam_points(self.bits))
 
     def table(self, per_axis: bool, like: Array) -> Array:
         """Return the `[levels, 1]` of one axis, or all `[points, 2]`."""
-        xp = host.xp
         if self.is_qam:
-            table = qam_levels(self.bits)[:, None] if per_axis else qam_points(self.bits)
-            return xp.constant(table, like)
+            return xp.constant(self._levels if per_axis else self._points, like)
         points = host.constellation_points(self._constellation)
         return xp.astype(xp.stack([xp.real(points), xp.imag(points)], -1), like)
+
+    def logits(self, llrs: Array) -> Array:
+        """Turn a symbol's LLRs into logits of a QAM's levels, or else of the points."""
+        return llrs @ xp.constant(self._prior_weights, llrs)
 
     def squared_spacing(self, table: Array) -> Array:
         """Return the mean squared distance from a point to its nearest neighbour."""
         if self.is_qam:
             return 6 / (2**self.bits - 1)
-        xp = host.xp
         gaps = table[:, None] - table
         distances = xp.sum(gaps * gaps, -1) + xp.constant(1e30 * np.eye(2**self.bits), table)
         return -xp.sum(xp.max(-distances, 1), 0) / 2**self.bits
@@ -59,5 +65,5 @@ class Alphabet:
         """Return the points as JSON holds them, or None for a QAM."""
         if self.is_qam:
             return None
-        points = host.to_numpy(host.constellation_points(self._constellation))
+        points = bridge.to_numpy(host.constellation_points(self._constellation))
         return np.stack([points.real, points.imag], -1).tolist()

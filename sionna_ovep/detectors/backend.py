@@ -6,13 +6,16 @@ from functools import cache
 from ..engines import native
 from ..hosts import adapter
 
+bridge = adapter().bridge
+
 BACKENDS = ("auto", "native", "tensor")
 
 
+@bridge.untraced
 def choose(backend: str, on_accelerator: bool) -> str:
     if backend == "tensor" or (backend == "auto" and on_accelerator):
         return "tensor"
-    obstacle = adapter().native_obstacle() if native.instruction_sets() else native.MISSING
+    obstacle = bridge.native_obstacle() if native.instruction_sets() else native.MISSING
     if obstacle is None:
         return "native"
     if backend == "native":

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ..core import checks
-from ..core.constellation import prior_weights
 from ..core.settings import KEYWORDS, LLR_SCALE_RANGE, Settings, resolve
 from ..engines import Array, Operands, Request
 from ..engines.tensor.denoiser import log_likelihoods
@@ -15,7 +14,7 @@ from . import inputs, results
 from .alphabet import Alphabet
 
 host = adapter()
-xp = host.xp
+xp, bridge = host.xp, host.bridge
 
 FORMAT_VERSION = 1
 # Priors are clipped here, so that subtracting an infinite one leaves the extrinsic part.
@@ -26,6 +25,7 @@ class Detector(host.Layer):  # type: ignore[name-defined]
     """See `OvEPDetector`."""
 
     _KIND: str
+    _SIGNALS = ("y", "h", "s")
 
     def __init__(
         self,
@@ -35,6 +35,7 @@ class Detector(host.Layer):  # type: ignore[name-defined]
         l: int | None = None,
         beta: float | None = None,
         precision: str | None = None,
+        device: str | None = None,
         *,
         constellation: Any = None,
         backend: str = "auto",
@@ -43,12 +44,15 @@ class Detector(host.Layer):  # type: ignore[name-defined]
         **keywords: Any,
     ) -> None:
         options = {name: keywords.pop(name) for name in self.OPTIONS if name in keywords}
-        super().__init__(precision, checks.flag("trainable", trainable), **options)
+        super().__init__(precision, device, checks.flag("trainable", trainable), **options)
         self._output = checks.choice("output", output, ("bit", "symbol"))
         self._hard_out = checks.flag("hard_out", hard_out)
         self._backend = checks.choice("backend", backend, backends.BACKENDS)
         self._alphabet = Alphabet(num_bits_per_symbol, constellation)
         self._settings = resolve(self._KIND, preset, l=l, beta=beta, **keywords)
+        # Made once: torch.compile cannot follow all of NumPy.
+        self._damping = bridge.hold(self._settings.damping())
+        self._smoothing = bridge.hold(self._settings.smoothing_schedule())
         self._has_weights = bool(trainable)
         if trainable:
             self.damping = self._add_parameter("damping", self._settings.damping(), 0.0, 1.0)
@@ -94,10 +98,10 @@ class Detector(host.Layer):  # type: ignore[name-defined]
         if self._settings.real_valued:
             raise TypeError("EPDetector has no blocks; use `trace`, or LMMSEEPDetector")
         request, operands = self._prepare("messages", y, h, s, self._clipped(prior), no)
-        return results.messages_of(xp, host.run_tensor(request, operands), request.partition)
+        return results.messages_of(xp, bridge.run_tensor(request, operands), request.partition)
 
     def _run(self, output: str, *arguments: Array) -> Array:
-        engine = host.run_native if self.active_backend() == "native" else host.run_tensor
+        engine = bridge.run_native if self.active_backend() == "native" else bridge.run_tensor
         return engine(*self._prepare(output, *arguments))
 
     def _prepare(
@@ -123,7 +127,7 @@ class Detector(host.Layer):  # type: ignore[name-defined]
         named = {"y": y, "h": h, "no" if s is None else "s": noise, "prior": prior}
         ranked = zip(named.items(), request.core_ranks, strict=True)
         inputs.require_broadcast(
-            {name: host.static_shape(x)[:-rank] for (name, x), rank in ranked if x is not None}
+            {name: bridge.static_shape(x)[:-rank] for (name, x), rank in ranked if x is not None}
         )
 
         # Logits of whole symbols can couple the axes; LLRs cannot.
@@ -133,11 +137,11 @@ class Detector(host.Layer):  # type: ignore[name-defined]
             reason = f"output={self._output!r} takes {width} {what} for each of {streams} streams"
             inputs.require_tail("prior", prior, (streams, width), reason)
             if self._output == "bit":
-                prior = prior @ xp.constant(prior_weights(bits, per_axis), prior)
-        damping = self._as_real(self.damping if self._has_weights else self._settings.damping())
+                prior = self._alphabet.logits(prior)
+        damping = self._as_real(self.damping if self._has_weights else self._damping)
         damping = xp.clip(damping, 0.0, 1.0) if self._has_weights else damping
         points = self._alphabet.table(per_axis, damping)
-        smoothing = self._as_real(self._settings.smoothing_schedule())
+        smoothing = self._as_real(self._smoothing)
         if any(self._settings.smoothing):
             smoothing = smoothing * self._alphabet.squared_spacing(points)
         return request, Operands(y, h, noise, prior, damping, smoothing, points)

@@ -6,7 +6,7 @@ from typing import Any
 from ..engines import Array
 from ..hosts import adapter
 
-host = adapter()
+bridge = adapter().bridge
 
 StaticShape = tuple[int | None, ...]
 
@@ -15,12 +15,12 @@ def tensor(name: str, value: Any, kinds: tuple[str, ...], layout: str, rank: int
     """Convert an argument that must be of one of the `kinds` and have `rank` axes or more."""
     wanted = f"`{name}` must be a {' or '.join(kinds)} tensor or NumPy array of shape {layout}"
     try:
-        converted = host.as_tensor(value)
+        converted = bridge.as_tensor(value)
     except (TypeError, ValueError) as error:
         raise TypeError(f"{wanted}, got {value!r:.60}") from error
-    if host.number_kind(converted) not in kinds:
+    if bridge.number_kind(converted) not in kinds:
         raise TypeError(f"{wanted}, got dtype {converted.dtype!r}; cast it first")
-    shape = host.static_shape(converted)
+    shape = bridge.static_shape(converted)
     if shape is None or len(shape) < rank:
         raise ValueError(f"{wanted}, got shape {'unknown' if shape is None else list(shape)}")
     return converted
@@ -28,8 +28,8 @@ def tensor(name: str, value: Any, kinds: tuple[str, ...], layout: str, rank: int
 
 def model_size(y: Array, h: Array, noise: Array, noise_is_matrix: bool) -> tuple[int, int]:
     """Return the number of antennas and of streams, on which all operands must agree."""
-    antennas, streams = host.static_shape(h)[-2:]
-    antennas = host.static_shape(y)[-1] if antennas is None else antennas
+    antennas, streams = bridge.static_shape(h)[-2:]
+    antennas = bridge.static_shape(y)[-1] if antennas is None else antennas
     if antennas is None or streams is None:
         raise ValueError(
             f"the last two axes of `h` must be known when a graph is traced, got shape "
@@ -39,14 +39,14 @@ def model_size(y: Array, h: Array, noise: Array, noise_is_matrix: bool) -> tuple
     require_tail("y", y, (antennas,), reason)
     if noise_is_matrix:
         require_tail("s", noise, (antennas, antennas), f"{reason} (pass variances as `no=`)")
-    elif host.static_shape(noise)[-1] != 1:
+    elif bridge.static_shape(noise)[-1] != 1:
         advice = "give one variance per vector the shape [..., 1]"
         require_tail("no", noise, (antennas,), f"{reason} ({advice})")
     return antennas, streams
 
 
 def require_tail(name: str, x: Array, tail: tuple[int, ...], reason: str) -> None:
-    found = host.static_shape(x)[-len(tail) :]
+    found = bridge.static_shape(x)[-len(tail) :]
     if any(size not in (None, wanted) for size, wanted in zip(found, tail, strict=True)):
         raise ValueError(
             f"`{name}` must have shape [..., {', '.join(map(str, tail))}] because {reason}, "

@@ -1,11 +1,13 @@
 """The public detectors: one algorithm with five sets of defaults."""
 
+from dataclasses import replace
 from typing import Any
 
 from ..hosts import adapter
 from .base import Detector
 
-register = adapter().register
+host = adapter()
+register = host.register
 
 
 @register
@@ -22,7 +24,9 @@ class OvEPDetector(Detector):
         hard_out: Return bits, or the indices of points, in place of soft values.
         l: Number of iterations (32).
         beta: Damping, the weight of the old message (0.5).
-        precision: "single" or "double"; None follows Sionna's configuration.
+        precision: "single" or "double"; None follows Sionna's configuration. On Sionna 0.19, this
+            or `dtype=` also takes tf.complex64 and tf.complex128.
+        device: On Sionna 2 only, such as "cpu" or "cuda:0"; None follows Sionna's configuration.
         block_size: Antennas per block (2). One above N means a single block.
         shift: Antennas from one block to the next (1).
         init_variance: The first cavities' variance, in units of the symbols' variance (10).
@@ -50,6 +54,8 @@ class OvEPDetector(Detector):
         prior: `[..., M, num_bits_per_symbol]` LLRs for bit output, or `[..., M, points]` logits for
             symbol output. Optional; the output is then extrinsic.
         no: `[]`, `[..., 1]` or `[..., N]`, real. Noise variance, in place of `s`; by keyword only.
+
+        On Sionna 0.19 they can be one tuple, `(y, h, s)` or `(y, h, prior, s)`.
 
     Returns:
         `[..., M, num_bits_per_symbol]` LLRs or bits, `[..., M, points]` log-probabilities, or
@@ -98,6 +104,12 @@ class EPDetector(Detector):
         l: int = 10,
         beta: float = 0.9,
         precision: str | None = None,
+        device: str | None = None,
         **keywords: Any,
     ) -> None:
-        super().__init__(output, num_bits_per_symbol, hard_out, l, beta, precision, **keywords)
+        super().__init__(
+            output, num_bits_per_symbol, hard_out, l, beta, precision, device, **keywords
+        )
+        if keywords.get("init_variance") is None and self._alphabet.is_qam:
+            variance = host.ep_init_variance(self._alphabet.bits)
+            self._settings = replace(self._settings, init_variance=variance)

@@ -3,9 +3,11 @@
 import re
 from functools import cache
 from importlib import import_module, metadata
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
-_ADAPTERS = {0: "sionna0", 1: "sionna1", 2: "sionna2"}
+if TYPE_CHECKING:
+    from .interface import Adapter
+
 _ADVICE = "install one with: pip install 'sionna-no-rt>=1.2,<2'"
 
 
@@ -41,6 +43,6 @@ def generation() -> int:
 
 
 @cache
-def adapter() -> Any:
+def adapter() -> "Adapter":
     """Import and return the adapter module of the installed Sionna, and with it the framework."""
-    return import_module(f".{_ADAPTERS[generation()]}", __name__)
+    return cast("Adapter", import_module(f".sionna{generation()}", __name__))

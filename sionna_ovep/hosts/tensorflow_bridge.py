@@ -1,4 +1,4 @@
-"""Brings inputs into TensorFlow, and TensorFlow's tensors to the engines."""
+"""The bridge (`interface.Bridge`) to TensorFlow."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,19 +9,21 @@ from tensorflow.python.saved_model.save_context import in_save_context
 
 from ..engines import Array, Operands, Request, native, tensor
 from . import tensorflow_ops as xp
+from .interface import Function
 
 REAL_DTYPES = {"single": tf.float32, "double": tf.float64}
 COMPLEX_DTYPES = {"single": tf.complex64, "double": tf.complex128}
 
+hold = to_numpy = np.asarray
+
 
 def as_tensor(value: Any) -> Array:
-    """Convert without rounding: TensorFlow by itself reads a Python float as float32."""
+    # TensorFlow by itself would round a Python float to float32.
     is_variable = hasattr(value, "__tf_tensor__")
     return tf.convert_to_tensor(value if tf.is_tensor(value) or is_variable else np.asarray(value))
 
 
 def number_kind(x: Array) -> str:
-    """Return "complex", "real" (integers too), or else the name of the dtype."""
     if x.dtype.is_complex:
         return "complex"
     return "real" if x.dtype.is_floating or x.dtype.is_integer else x.dtype.name
@@ -31,8 +33,11 @@ def static_shape(x: Array) -> tuple[int | None, ...] | None:
     return None if x.shape.rank is None else tuple(x.shape)
 
 
+def untraced(function: Function) -> Function:
+    return function  # tracing a graph runs Python as it is
+
+
 def native_obstacle() -> str | None:
-    """Say why the native engine cannot run in the present context, if it cannot."""
     if xp.is_compiling():
         return "XLA (jit_compile=True) cannot compile the native kernel"
     if in_save_context():
@@ -45,7 +50,6 @@ def run_tensor(request: Request, operands: Operands) -> Array:
 
 
 def run_native(request: Request, operands: Operands) -> Array:
-    """Run the kernel. Gradients, when asked for, come from running the tensor engine."""
     given = {name: x for name, x in operands._asdict().items() if x is not None}
 
     def with_values(values: Any) -> Operands:

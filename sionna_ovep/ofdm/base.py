@@ -9,6 +9,7 @@ from . import elements, inputs
 from .layout import Layout
 
 host = adapter()
+bridge = host.bridge
 
 FORMAT_VERSION = 1
 
@@ -17,6 +18,7 @@ class GridDetector(host.Layer):  # type: ignore[name-defined]
     """See `sionna_ovep.ofdm.OvEPDetector`."""
 
     _MIMO: type[Detector]
+    _SIGNALS = ("y", "h_hat", "err_var", "no")
 
     def __init__(
         self,
@@ -28,16 +30,21 @@ class GridDetector(host.Layer):  # type: ignore[name-defined]
         l: int | None = None,
         beta: float | None = None,
         precision: str | None = None,
+        device: str | None = None,
         **keywords: Any,
     ) -> None:
-        layout = Layout.read(resource_grid, stream_management, host.to_numpy)
-        detector = self._MIMO(output, num_bits_per_symbol, hard_out, l, beta, precision, **keywords)
-        self._assemble(layout, detector, keywords)
+        layout = Layout.read(resource_grid, stream_management, bridge.to_numpy)
+        detector = self._MIMO(
+            output, num_bits_per_symbol, hard_out, l, beta, precision, device, **keywords
+        )
+        self._assemble(layout, detector, device, keywords)
 
-    def _assemble(self, layout: Layout, detector: Detector, keywords: dict[str, Any]) -> None:
+    def _assemble(
+        self, layout: Layout, detector: Detector, device: str | None, keywords: dict[str, Any]
+    ) -> None:
         options = {name: keywords[name] for name in self.OPTIONS if name in keywords}
-        super().__init__(detector.precision, detector.trainable, **options)
-        self._layout, self._detector = layout, detector
+        super().__init__(detector.precision, device, detector.trainable, **options)
+        self._layout, self._detector = layout.with_tables(bridge.hold), detector
 
     @property
     def detector(self) -> Detector:
@@ -80,5 +87,5 @@ class GridDetector(host.Layer):  # type: ignore[name-defined]
             )
         detector = cls._MIMO.from_config(config["detector"])
         layer = cls.__new__(cls)
-        layer._assemble(Layout.from_config(config["layout"]), detector, config)
+        layer._assemble(Layout.from_config(config["layout"]), detector, None, config)
         return layer

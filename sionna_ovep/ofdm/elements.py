@@ -13,14 +13,14 @@ from ..hosts import adapter
 from .layout import Layout
 
 host = adapter()
-xp = host.xp
+xp, bridge = host.xp, host.bridge
 
 
 def mimo_problems(
     layout: Layout, y: Array, h_hat: Array, err_var: Array, no: Array
 ) -> tuple[Array, Array, dict[str, Array]]:
     """Return y, H and the noise, which is `no` per antenna unless streams interfere, then `s`."""
-    antennas = host.static_shape(y)[2] or host.static_shape(h_hat)[2]
+    antennas = bridge.static_shape(y)[2] or bridge.static_shape(h_hat)[2]
     link = [xp.shape(y)[0], layout.receivers, antennas]
     symbols, subcarriers = layout.pilots.shape[2:]
 
@@ -28,7 +28,7 @@ def mimo_problems(
     variance = _on_elements(variance, link, symbols * subcarriers, layout.elements)
     y = _on_elements(y, link, symbols * layout.fft_size, layout.elements_in_fft)
     h = _on_elements(h_hat, [*link, layout.streams], symbols * subcarriers, layout.elements)
-    if not layout.interfering.size:
+    if not layout.interfering.shape[1]:
         return y, h, {"no": variance}
 
     interference = _columns(h, layout.interfering)

@@ -7,7 +7,7 @@ from ..engines import Array
 from ..hosts import adapter
 from .layout import Layout
 
-host = adapter()
+bridge = adapter().bridge
 
 Axes = dict[str, int | None]  # the name and, if known, the size of each axis
 
@@ -19,13 +19,13 @@ def signals(
     link: Axes = {"batch_size": None, "num_rx": layout.receivers, "num_rx_ant": None}
     grid: Axes = {"num_ofdm_symbols": layout.ofdm_symbols, "fft_size": layout.fft_size}
     y = _exact("y", y, "complex", link | grid, "keep the guard and DC carriers in it")
-    link["batch_size"], _, link["num_rx_ant"] = host.static_shape(y)[:3]
+    link["batch_size"], _, link["num_rx_ant"] = bridge.static_shape(y)[:3]
 
     names = ("num_tx", "num_streams_per_tx", "num_ofdm_symbols", "num_effective_subcarriers")
     channel = link | dict(zip(names, layout.pilots.shape, strict=True))
     advice = "RemoveNulledSubcarriers takes the guard and DC carriers out of a true channel"
     h_hat = _exact("h_hat", h_hat, "complex", channel, advice)
-    if link["num_rx_ant"] is None and host.static_shape(h_hat)[2] is None:
+    if link["num_rx_ant"] is None and bridge.static_shape(h_hat)[2] is None:
         raise ValueError(
             f"`y` or `h_hat` must have a known num_rx_ant when a graph is traced, got shapes "
             f"{list(y.shape)} and {list(h_hat.shape)}; state it with tf.ensure_shape"
@@ -36,7 +36,7 @@ def signals(
 
 def prior(layout: Layout, value: Any, y: Array, output: str, bits: int) -> Array:
     transmitters, streams, symbols = layout.data_shape
-    batch = host.static_shape(y)[0]
+    batch = bridge.static_shape(y)[0]
     axes: Axes = {"batch_size": batch, "num_tx": transmitters, "num_streams_per_tx": streams}
     if output == "bit":
         axes["num_data_symbols * num_bits_per_symbol"] = symbols * bits
@@ -47,7 +47,7 @@ def prior(layout: Layout, value: Any, y: Array, output: str, bits: int) -> Array
 
 def _exact(name: str, value: Any, kind: str, axes: Axes, advice: str) -> Array:
     x = tensor(name, value, (kind,), _describe(axes), 0)
-    shape = host.static_shape(x)
+    shape = bridge.static_shape(x)
     if len(shape) != len(axes) or not all(map(_agree, shape, axes.values())):
         raise ValueError(f"`{name}` must have shape {_describe(axes)}, got {list(shape)}; {advice}")
     return x
@@ -58,7 +58,7 @@ def _broadcastable(name: str, value: Any, axes: Axes, end: str) -> Array:
     given = tensor(name, value, ("real",), f"broadcastable to {_describe(axes)}", 0)
     missing = [None] * (len(axes) - len(given.shape))
     x = given[(..., *missing) if end == "first" else (*missing, ...)]
-    shape = host.static_shape(x)
+    shape = bridge.static_shape(x)
     pairs = zip(shape, axes.values(), strict=False)
     if len(shape) != len(axes) or not all(size == 1 or _agree(size, full) for size, full in pairs):
         raise ValueError(

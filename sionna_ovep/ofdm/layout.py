@@ -1,6 +1,7 @@
 """Where each stream's data lies on the resource grid and who detects it, as NumPy tables."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,14 @@ class Layout:
                 f"{managed} in `stream_management`; build both with the same numbers"
             )
         return cls(grid.fft_size, grid.effective_subcarrier_ind, pilots, management.rx_stream_ids)
+
+    def with_tables(self, convert: Callable[[np.ndarray], Any]) -> "Layout":
+        """Return a copy whose tables have passed through `convert`."""
+        layout = copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                setattr(layout, name, convert(value))
+        return layout
 
     def to_config(self) -> dict[str, Any]:
         """Return JSON for `from_config`. The mask has a line of 0 and 1 for each OFDM symbol."""

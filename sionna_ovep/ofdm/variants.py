@@ -23,7 +23,8 @@ class OFDMOvEPDetector(GridDetector):
         output: "bit" for LLRs, log p(1)/p(0), or "symbol" for log-probabilities of the points.
         resource_grid: A Sionna `ResourceGrid`; it is read once, here.
         stream_management: A Sionna `StreamManagement`; it is read once, here.
-        num_bits_per_symbol, hard_out, l, beta, precision, keywords: As for the MIMO detector.
+        num_bits_per_symbol, hard_out, l, beta, precision, device, keywords: As for the MIMO
+            detector.
 
     Call arguments:
         y: `[batch_size, num_rx, num_rx_ant, num_ofdm_symbols, fft_size]`, complex.
@@ -33,6 +34,8 @@ class OFDMOvEPDetector(GridDetector):
         no: `[batch_size, num_rx, num_rx_ant]` or its first axes, real. Noise variance.
         prior: LLRs or logits in the shape of the soft output, which is then extrinsic. Optional,
             and by keyword only.
+
+        On Sionna 0.19 they can be one tuple or list, in which a prior follows `h_hat`.
 
     Returns:
         `[batch_size, num_tx, num_streams_per_tx, ...]`, ending in `num_data_symbols *
@@ -80,7 +83,10 @@ class OFDMEPDetector(GridDetector):
         l: int = 10,
         beta: float = 0.9,
         precision: str | None = None,
+        device: str | None = None,
         **keywords: Any,
     ) -> None:
         grid = (output, resource_grid, stream_management)
-        super().__init__(*grid, num_bits_per_symbol, hard_out, l, beta, precision, **keywords)
+        super().__init__(
+            *grid, num_bits_per_symbol, hard_out, l, beta, precision, device, **keywords
+        )

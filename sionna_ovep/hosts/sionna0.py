@@ -1,0 +1,80 @@
+"""The adapter (`interface.Adapter`) for Sionna 0.19: Keras 2 layers on TensorFlow."""
+
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+from sionna.mapping import Constellation
+
+from ..engines import Array
+from . import tensorflow_bridge as bridge
+from . import tensorflow_ops as xp
+from .keras_layer import KerasLayer, register
+
+__all__ = ["Constellation", "bridge", "register", "xp"]
+
+
+class Layer(KerasLayer):
+    """Takes a complex `dtype` in the place of `precision`, and its inputs as one tuple or list."""
+
+    OPTIONS = ("name", "dtype")
+    _LAYER_DTYPES = bridge.COMPLEX_DTYPES
+    _SIGNALS: tuple[str, ...]
+
+    def __init__(
+        self, precision: Any, device: Any, trainable: bool, dtype: Any = None, **options: Any
+    ) -> None:
+        named = {_precision_of(value) for value in (precision, dtype) if value is not None}
+        if len(named) > 1:
+            raise ValueError(f"`dtype`={dtype!r} contradicts `precision`={precision!r}; pass one")
+        super().__init__(named.pop() if named else "single", device, trainable, **options)
+
+    # No branch depends on a tensor, so AutoGraph would only cost seconds.
+    @tf.autograph.experimental.do_not_convert
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        if len(arguments) == 1 and isinstance(arguments[0], tuple | list):
+            named = self._name_inputs(arguments[0])
+            if twice := sorted(named.keys() & keywords.keys()):
+                raise TypeError(f"`{twice[0]}` is both among the inputs and a keyword; drop one")
+            arguments, keywords = (named.pop("y"),), named | keywords
+        return super().__call__(*arguments, **keywords)
+
+    def _name_inputs(self, inputs: Any) -> dict[str, Any]:
+        """Follow the order of Sionna's detectors, in which a prior comes after the channel."""
+        plain = self._SIGNALS
+        with_prior = (*plain[:2], "prior", *plain[2:])
+        if not 2 <= len(inputs) <= len(with_prior):
+            raise TypeError(
+                f"the inputs must be ({', '.join(plain)}) or ({', '.join(with_prior)}), "
+                f"got {len(inputs)} of them"
+            )
+        return dict(zip(with_prior if len(inputs) > len(plain) else plain, inputs, strict=False))
+
+
+def _precision_of(value: Any) -> str:
+    for precision, dtype in bridge.COMPLEX_DTYPES.items():
+        if dtype == value or (isinstance(value, str) and value == precision):
+            return precision
+    raise ValueError(
+        "`dtype` must be tf.complex64 or tf.complex128, or `precision` 'single' or 'double', "
+        f"got {value!r}"
+    )
+
+
+def is_standard_qam(constellation: Any) -> bool:
+    # Here a QAM can be unnormalised or under training, and its type has no public attribute.
+    is_fixed = constellation.normalize and not constellation.trainable
+    return is_fixed and constellation._constellation_type == "qam"
+
+
+def constellation_points(constellation: Any) -> Array:
+    return constellation.points
+
+
+def custom_constellation(points: np.ndarray, precision: str) -> Any:
+    bits, dtype = len(points).bit_length() - 1, bridge.COMPLEX_DTYPES[precision]
+    return Constellation("custom", bits, tf.constant(points), normalize=False, dtype=dtype)
+
+
+def ep_init_variance(bits_per_symbol: int) -> float:
+    return 1.0

@@ -1,0 +1,168 @@
+"""The bridge (`interface.Bridge`) to PyTorch.
+
+The engines run inside an operator. `torch.compile` keeps an operator whole, so it needs no graph
+break for the kernel and does not unroll the tensor engine's iterations.
+"""
+
+from ast import literal_eval
+from dataclasses import fields
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import torch
+from torch.fx.experimental.symbolic_shapes import guard_scalar
+
+from ..core.settings import Settings
+from ..engines import Array, Operands, Request, check_size, native, tensor
+from . import torch_ops as xp
+
+untraced = torch.compiler.assume_constant_result
+
+_SETTINGS = tuple(field.name for field in fields(Settings))
+_OPERANDS = ", ".join(f"Tensor? {name}" for name in Operands._fields)
+# Both engines read values on the host, which a CUDA graph cannot record.
+_TAGS = (torch.Tag.cudagraph_unsafe,)
+
+
+@torch.compiler.substitute_in_graph(check_size)
+def _leave_size_check_to_operator(settings: Settings, antennas: int, streams: int) -> None:
+    """The check has a cache, about which torch.compile would warn; `_decode` repeats it."""
+
+
+def as_tensor(value: Any) -> Array:
+    if isinstance(value, torch.Tensor):
+        return value
+    if isinstance(value, float):
+        # A product stays symbolic under torch.compile, so a sweep over `no` does not recompile.
+        return torch.ones((), dtype=torch.float64) * value
+    if torch.compiler.is_compiling():
+        return torch.as_tensor(value)
+    array = np.asarray(value)
+    can_share = array.flags.writeable and min(array.strides, default=0) >= 0
+    return torch.from_numpy(array if can_share else array.copy())
+
+
+def hold(table: np.ndarray) -> Array:
+    # Under inference_mode, torch.compile fails on a module that keeps NumPy arrays.
+    return as_tensor(table)
+
+
+def to_numpy(x: Array) -> np.ndarray:
+    """Share a CPU tensor's memory, unless it is a lazily conjugated or negated view."""
+    return as_tensor(x).numpy(force=True)
+
+
+def number_kind(x: Array) -> str:
+    if x.is_complex():
+        return "complex"
+    return "bool" if x.dtype == torch.bool else "real"
+
+
+def static_shape(x: Array) -> tuple[int, ...]:
+    return tuple(x.shape)
+
+
+def native_obstacle() -> None:
+    return None
+
+
+def run_tensor(request: Request, operands: Operands) -> Array:
+    if torch.compiler.is_compiling():
+        return _detect(_encode(request), False, *operands)
+    return tensor.run(xp, request, operands)  # type: ignore[arg-type]
+
+
+def run_native(request: Request, operands: Operands) -> Array:
+    return _detect(_encode(request), True, *operands)
+
+
+def _encode(request: Request) -> str:
+    """Write a request as text, since an operator takes no Python objects."""
+    settings = tuple(getattr(request.settings, name) for name in _SETTINGS)
+    sizes = (request.antennas, request.streams, request.bits)
+    return _literal((settings, *sizes, request.noise_is_matrix, request.output))
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, tuple):
+        return "(" + ",".join([_literal(item) for item in value]) + ",)"
+    # torch.compile may hold a number as a symbol; this fixes it, and recompiles if it changes.
+    return repr(value if isinstance(value, str) else guard_scalar(value))
+
+
+@lru_cache(maxsize=64)
+def _decode(text: str) -> Request:
+    settings, *others = literal_eval(text)
+    return Request(Settings(*settings), *others)
+
+
+@torch.library.custom_op(
+    "sionna_ovep::detect",
+    mutates_args=(),
+    schema=f"(str request, bool use_kernel, {_OPERANDS}) -> Tensor",
+    tags=_TAGS,
+)
+def _detect(request: str, use_kernel: bool, *values: Array) -> Array:
+    if not use_kernel:
+        return _by_tensor_engine(request, *values).contiguous()
+    arrays = Operands(*(None if x is None else to_numpy(x) for x in values))
+    result = native.run(_decode(request), arrays, torch.get_num_threads())
+    return torch.from_numpy(result).to(values[0].device)
+
+
+def _by_tensor_engine(request: str, *values: Array) -> Array:
+    return tensor.run(xp, _decode(request), Operands(*values))  # type: ignore[arg-type]
+
+
+@_detect.register_fake
+def _empty_result(request: str, use_kernel: bool, *values: Array) -> Array:
+    decoded = _decode(request)
+    ranked = zip(values, decoded.core_ranks, strict=False)
+    batch = xp.broadcast_shapes(*(x.shape[:-rank] for x, rank in ranked if x is not None))
+    return Operands(*values).damping.new_empty([*batch, *decoded.output_shape])
+
+
+def _gradients(request: str, wanted: list[int], upstream: Array, *values: Array) -> list[Array]:
+    """Run the tensor engine, and return the gradients of the operands at the `wanted` positions."""
+
+    def recompute(*varied: Array) -> Array:
+        replaced = dict(enumerate(values)) | dict(zip(wanted, varied, strict=True))
+        return _by_tensor_engine(request, *replaced.values())
+
+    # Plain autograd is switched off inside an operator; torch.func is not.
+    _, pull_back = torch.func.vjp(recompute, *(values[position] for position in wanted))
+    return [
+        x.resolve_conj().clone(memory_format=torch.contiguous_format) for x in pull_back(upstream)
+    ]
+
+
+_gradients_operator = torch.library.custom_op(
+    "sionna_ovep::gradients",
+    _gradients,
+    mutates_args=(),
+    schema=f"(str request, int[] wanted, Tensor upstream, {_OPERANDS}) -> Tensor[]",
+    tags=_TAGS,
+)
+
+
+@_gradients_operator.register_fake
+def _empty_gradients(request: str, wanted: list[int], _: Array, *values: Array) -> list[Array]:
+    return [values[position].new_empty(values[position].shape) for position in wanted]
+
+
+def _remember(ctx: Any, inputs: tuple[Any, ...], output: Array) -> None:
+    ctx.request = inputs[0]
+    ctx.save_for_backward(*inputs[2:])
+
+
+def _backward(ctx: Any, upstream: Array) -> tuple[Array | None, ...]:
+    needed = ctx.needs_input_grad[2:]
+    wanted = [position for position, is_needed in enumerate(needed) if is_needed]
+    # Gradients are enabled here only for a higher derivative, which the operator would hide.
+    compute = _gradients if torch.is_grad_enabled() else _gradients_operator
+    found = iter(compute(ctx.request, wanted, upstream, *ctx.saved_tensors))
+    return None, None, *(next(found) if is_needed else None for is_needed in needed)
+
+
+_detect.register_autograd(_backward, setup_context=_remember)

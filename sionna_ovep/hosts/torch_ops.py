@@ -1,0 +1,99 @@
+"""The array namespace (`engines.tensor.namespace.Namespace`) on PyTorch."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import torch
+
+from ..engines import Array
+from ..engines.tensor.namespace import Shape, State
+
+# Matrix entries per chunk: on a CPU what suits its caches, on a GPU enough to keep it busy.
+_CPU_CHUNK, _GPU_CHUNK = 2**20, 2**25
+
+zeros_like, stop_gradient = torch.zeros_like, torch.detach
+real, imag, complex = torch.real, torch.imag, torch.complex
+abs, sqrt, isfinite = torch.abs, torch.sqrt, torch.isfinite
+maximum, clip, where = torch.clamp_min, torch.clamp, torch.where
+sum, max, any, logsumexp = torch.sum, torch.amax, torch.any, torch.logsumexp
+reshape, broadcast_to, transpose = torch.reshape, torch.broadcast_to, torch.permute
+stack, concat, diagonal = torch.stack, torch.cat, torch.linalg.diagonal
+
+
+def constant(value: Any, like: Array) -> Array:
+    return torch.as_tensor(value, dtype=like.dtype, device=like.device)
+
+
+def indices(value: Any, like: Array) -> Array:
+    return torch.as_tensor(value, dtype=torch.int64, device=like.device)
+
+
+def epsilon(like: Array) -> float:
+    return torch.finfo(like.dtype).eps
+
+
+def shape(x: Array) -> list[Any]:
+    return list(x.shape)
+
+
+def broadcast_shapes(*shapes: Shape) -> list[Any]:
+    return list(torch.broadcast_shapes(*shapes))
+
+
+def arange(stop: Any, like: Array) -> Array:
+    return torch.arange(stop, device=like.device)
+
+
+def astype(x: Array, like: Array) -> Array:
+    return x.to(like)
+
+
+def argmax(x: Array) -> Array:
+    return torch.argmax(x, -1).to(torch.int32)
+
+
+def softmax(x: Array) -> Array:
+    return torch.softmax(x, -1)
+
+
+def take(x: Array, indices: Array, axis: int) -> Array:
+    return torch.index_select(x, axis, indices.flatten()).unflatten(axis, indices.shape)
+
+
+def cholesky(x: Array) -> Array:
+    lower, failed = torch.linalg.cholesky_ex(x)
+    return torch.where(failed[..., None, None] > 0, math.nan, lower)
+
+
+def solve_lower(lower: Array, x: Array) -> Array:
+    return torch.linalg.solve_triangular(lower, x, upper=False)
+
+
+def inv(x: Array) -> Array:
+    return torch.linalg.inv_ex(x).inverse
+
+
+def cond(predicate: Array, then: Callable[[], State], other: Callable[[], State]) -> State:
+    return then() if predicate else other()
+
+
+def scan(
+    step: Callable[[State, Array], tuple[State, Array | None]], state: State, xs: Array
+) -> tuple[State, Array | None]:
+    outputs = []
+    for x in xs:
+        state, output = step(state, x)
+        if output is not None:
+            outputs.append(output)
+    return state, torch.stack(outputs) if outputs else None
+
+
+def map_chunks(work: Callable[[Array], Array], count: Any, entries: int, like: Array) -> Array:
+    limit = (_CPU_CHUNK if like.is_cpu else _GPU_CHUNK) // entries or 1
+    return torch.cat([work(piece) for piece in arange(count, like).split(limit)])
+
+
+def refuse(wrong: Array, message: str) -> None:
+    if not torch.compiler.is_compiling() and wrong.any():
+        raise ValueError(message)
