@@ -1,0 +1,26 @@
+"""The paper's diagnostics for any channel, and its count of operations.
+
+Importing this package loads no framework. `sionna-ovep reproduce` runs the paper's experiments.
+"""
+
+from .diagnostics import (
+    DenoiserSamples,
+    Estimate,
+    MSETerms,
+    block_correlation,
+    denoiser_samples,
+    mse_terms,
+)
+from .flops import multiplications
+from .sampling import draw_channels
+
+__all__ = [
+    "DenoiserSamples",
+    "Estimate",
+    "MSETerms",
+    "block_correlation",
+    "denoiser_samples",
+    "draw_channels",
+    "mse_terms",
+    "multiplications",
+]

@@ -1,0 +1,61 @@
+"""Counted multiplications and measured time against the number of antennas, at N / M = 4 / 3."""
+
+import statistics
+import time
+from typing import Any
+
+from ..simulation import frameworks
+from ..simulation.fields import Setup
+from ..simulation.receivers import make_receiver
+from ..simulation.uncoded import UncodedLink
+from .experiment import RHO, SIONNA_EP, Job, Outcome
+from .flops import COUNTS, KINDS, multiplications
+from .sampling import one_link
+
+_SNR_DB = 8.0
+_CALLS = 3
+_COEFFICIENTS_PER_CALL = 2**19
+# Enough to fill the vector registers of two cores.
+_MIN_VECTORS = 32
+
+
+def complexity(job: Job) -> Outcome:
+    """Return a row for each size and detector; Sionna's EP and its twin are only timed."""
+    rows = []
+    for antennas in job.budget.antennas:
+        job.report(f"timing {antennas} antennas")
+        streams = 3 * antennas // 4
+        setup = one_link(antennas=antennas, streams=streams, rho=RHO)
+        inputs = _inputs(setup)
+        for name in (*KINDS, "ep", SIONNA_EP):
+            row: dict[str, Any] = {"detector": name, "antennas": antennas, "streams": streams}
+            for count in COUNTS:
+                row[f"multiplications_{count}"] = (
+                    multiplications(name, antennas, streams, count=count) if name in KINDS else None
+                )
+            times = _microseconds_per_vector(name, setup, *inputs)
+            row["microseconds"] = statistics.median(times)
+            row["microseconds_low"], row["microseconds_high"] = min(times), max(times)
+            rows.append(row)
+    return Outcome(rows, rows)
+
+
+def _inputs(setup: Setup) -> tuple[Any, Any, Any]:
+    framework = frameworks.load()
+    framework.seed(0)
+    fitting = _COEFFICIENTS_PER_CALL // (setup.antennas * setup.streams)
+    no = framework.cast(10 ** (-_SNR_DB / 10), setup.precision)
+    _, y, h = UncodedLink(setup).sample(max(1, fitting // _MIN_VECTORS) * _MIN_VECTORS, no)
+    return y, h, no
+
+
+def _microseconds_per_vector(name: str, setup: Setup, y: Any, h: Any, no: Any) -> list[float]:
+    framework = frameworks.load()
+    detect = framework.compiled(make_receiver(name, setup).detect)
+    detect(y[:1], h[:1], no)  # tracing must not count
+    times = []
+    for _ in range(_CALLS):
+        start = time.perf_counter()
+        framework.to_numpy(detect(y, h, no))
+        times.append((time.perf_counter() - start) / len(y) * 1e6)
+    return times

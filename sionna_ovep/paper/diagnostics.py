@@ -1,0 +1,184 @@
+"""What happens in a detector's first iteration, on any channel.
+
+Each function sends random symbols through the matrices `h`, adds white noise and reads the
+detector's own messages. The SNR is 1/no in dB; `h` is used as it is, without normalisation.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core import checks
+from ..core.constellation import qam_points
+from ..hosts import adapter
+
+# A few matrices are used again and again, with new symbols and noise, to give this many vectors.
+_MIN_VECTORS = 1000
+_MAX_VECTORS = 10**7
+_COEFFICIENTS_PER_CALL = 2**20
+
+
+class Estimate(NamedTuple):
+    """A mean over vectors, and its 95% interval if these are independent."""
+
+    mean: float
+    low: float
+    high: float
+
+
+class MSETerms(NamedTuple):
+    """The denoiser input's `mse`, which is `correlation` - 2 `alignment` + the symbols' energy."""
+
+    correlation: Estimate
+    alignment: Estimate
+    mse: Estimate
+
+
+class DenoiserSamples(NamedTuple):
+    """What the denoiser saw and did in the first iteration; all are `[vectors, M]`.
+
+    `input` is the precision times the mean, `variance` that of the output, and `wrong` says where
+    the point nearest to the input's mean is not the one that was sent.
+    """
+
+    input: np.ndarray
+    variance: np.ndarray
+    wrong: np.ndarray
+
+
+def block_correlation(
+    detector: Any, h: Any, snr_db: float, *, vectors: int | None = None, seed: int = 0
+) -> np.ndarray:
+    """Return the paper's complex `[L, L]` matrix Phi for a detector with L blocks.
+
+    Entry (l, k) is E[u_l^H u_k] / (E||u_l|| E||u_k||), where u_l is what block l, less its overlap
+    with the next, adds to the denoiser's input. The diagonal is therefore slightly above 1.
+
+    Args:
+        detector: Any of the package's detectors but `EPDetector`, which has no blocks.
+        h: `[..., N, M]`, complex. One channel matrix or many.
+        snr_db: 1/no in dB.
+        vectors: How many to send, through the matrices in turn. The default is one for each
+            matrix, and at least 1000.
+        seed: Seed of the symbols and the noise.
+    """
+    link = _Link(detector, h, snr_db, vectors, seed)
+    products: Any = 0.0
+    norms: Any = 0.0
+    for _, y, matrices in link.batches():
+        shares = _block_shares(link.detector.messages(y, matrices, no=link.no))
+        flat = shares.swapaxes(0, 1).reshape(shares.shape[1], -1)
+        products += flat.conj() @ flat.T / link.vectors
+        norms += np.linalg.norm(shares, axis=-1).sum(axis=0) / link.vectors
+    return _divide(products, np.outer(norms, norms))
+
+
+def mse_terms(
+    detector: Any, h: Any, snr_db: float, *, vectors: int | None = None, seed: int = 0
+) -> MSETerms:
+    """Return the MSE of the denoiser's first input u, summed over the streams, and its terms.
+
+    `correlation` is E||u||^2, the sum of the inner products of all pairs of blocks, and `alignment`
+    is Re E[x^H u]. The arguments are those of `block_correlation`; `EPDetector` is allowed.
+    """
+    x, mean, _, _ = _Link(detector, h, snr_db, vectors, seed).first_denoising()
+    terms = (abs(mean) ** 2, (x.conj() * mean).real, abs(mean - x) ** 2)
+    return MSETerms(*(_estimate(term.sum(axis=1)) for term in terms))
+
+
+def denoiser_samples(
+    detector: Any, h: Any, snr_db: float, *, vectors: int | None = None, seed: int = 0
+) -> DenoiserSamples:
+    """Return the denoiser's first input and output variance for every symbol sent.
+
+    The arguments are those of `block_correlation`; `EPDetector` is allowed.
+    """
+    link = _Link(detector, h, snr_db, vectors, seed)
+    x, mean, precision, variance = link.first_denoising()
+    wrong, distance = np.zeros(x.shape, bool), abs(mean - x)
+    for point in link.points:
+        wrong |= abs(mean - point) < distance
+    return DenoiserSamples(precision * mean, variance, wrong)
+
+
+class _Link:
+    """Checked arguments, the samples they stand for, and the detector cut to one iteration."""
+
+    def __init__(
+        self, detector: Any, h: Any, snr_db: float, vectors: int | None, seed: int
+    ) -> None:
+        if not hasattr(detector, "trace") or not hasattr(detector, "get_config"):
+            raise TypeError(
+                f"`detector` must be a MIMO detector of sionna_ovep, got {detector!r:.60}; pass "
+                "OvEPDetector('bit', 2), for example, or the `.detector` of an OFDM layer"
+            )
+        self._h = _matrices(h)
+        self._seed = checks.integer("seed", seed, 0, 2**63 - 1)
+        self.no = 10 ** (-checks.number("snr_db", snr_db, -200, 200) / 10)
+        vectors = max(len(self._h), _MIN_VECTORS) if vectors is None else vectors
+        self.vectors = checks.integer("vectors", vectors, 2, _MAX_VECTORS)
+        config = detector.get_config()
+        # Trained damping and LLR scale have no effect on the first iteration.
+        first = {"l": 1, "smoothing": config["smoothing"][0], "has_weights": False}
+        self.detector = type(detector).from_config(config | first)
+        points = config["points"] or qam_points(config["num_bits_per_symbol"])
+        self.points = np.asarray(points) @ [1, 1j]
+
+    def batches(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Yield x, y and h."""
+        rng = np.random.default_rng(self._seed)
+        count, antennas, streams = self._h.shape
+        step = max(1, _COEFFICIENTS_PER_CALL // (antennas * streams))
+        for start in range(0, self.vectors, step):
+            h = self._h[np.arange(start, min(start + step, self.vectors)) % count]
+            x = rng.choice(self.points, (len(h), streams))
+            noise = rng.normal(0, np.sqrt(self.no / 2), (len(h), antennas, 2)) @ [1, 1j]
+            yield x, np.einsum("bnm,bm->bn", h, x) + noise, h
+
+    def first_denoising(self) -> list[np.ndarray]:
+        """Return x, the input's mean and precision, and the output's variance."""
+        parts = []
+        for x, y, h in self.batches():
+            trace = self.detector.trace(y, h, no=self.no)
+            seen = (trace.input_mean, trace.input_precision, trace.variance)
+            parts.append([x, *(adapter().bridge.to_numpy(tensor)[:, 0] for tensor in seen)])
+        return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+
+def _matrices(h: Any) -> np.ndarray:
+    wanted = "`h` must be an array of numbers of shape [..., N, M]"
+    try:
+        array = np.asarray(h)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{wanted}, got {h!r:.60}") from error
+    if array.dtype.kind not in "iufc":
+        raise TypeError(f"{wanted}, got {h!r:.60}")
+    if array.ndim < 2 or not array.size:
+        raise ValueError(f"{wanted}, got shape {list(array.shape)}")
+    if not np.isfinite(array).all():
+        raise ValueError("`h` holds NaN or infinity; leave those matrices out")
+    complex_type = np.result_type(array, np.complex64)
+    return array.astype(complex_type, copy=False).reshape(-1, *array.shape[-2:])
+
+
+def _block_shares(messages: Any) -> np.ndarray:
+    """Return `[vectors, L, M]` terms that sum over L to the denoiser's input of line 14."""
+    signs = np.array(messages.signs)[:, None]
+    precision = signs * adapter().bridge.to_numpy(messages.precision).astype(float)
+    pull = precision * adapter().bridge.to_numpy(messages.mean)
+    # An overlap belongs to the block that ends where it does.
+    stops = np.array([span.stop for span in messages.spans])
+    membership = stops[signs[:, 0] > 0, None] == stops
+    return _divide(membership @ pull, precision.sum(axis=1, keepdims=True))
+
+
+def _divide(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
+    """Give zero for a stream or a block that the channel does not reach."""
+    return numerator / np.where(denominator > 0, denominator, np.inf)
+
+
+def _estimate(samples: np.ndarray) -> Estimate:
+    mean = float(samples.mean(dtype=float))
+    margin = 1.96 * float(samples.std(ddof=1, dtype=float)) / len(samples) ** 0.5
+    return Estimate(mean, mean - margin, mean + margin)

@@ -1,0 +1,39 @@
+"""Channel matrices from the simulator's models, as NumPy arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core import checks
+from ..simulation import Scenario, frameworks, values
+from ..simulation.channels import channel_source
+from ..simulation.fields import Setup, declared
+from ..simulation.link import seeded_chunks
+
+MAX_COEFFICIENTS = 2**28
+
+
+def draw_channels(count: int, *, seed: int = 0, **link: Any) -> np.ndarray:
+    """Return `[count, N, M]` channel matrices; without settings, those of the paper.
+
+    `link` describes the channel as for `simulate`: `channel="umi", antennas=64, streams=16`.
+    Sionna's global random generators are seeded anew.
+    """
+    setup = one_link(**link)
+    count = checks.integer("count", count, 1, MAX_COEFFICIENTS // (setup.antennas * setup.streams))
+    seed = checks.integer("seed", seed, 0, 2**63 - 1)
+    framework, source = frameworks.load(), channel_source(setup)
+    units = -(-count // setup.vectors_per_unit)
+    chunks = seeded_chunks(seed, range(units), units, source.values_per_unit)
+    return np.concatenate([framework.to_numpy(source.draw(size)) for size, _ in chunks])[:count]
+
+
+def one_link(**link: Any) -> Setup:
+    """Return the link that some settings of `simulate` describe."""
+    for name in link.keys() - declared(Setup).keys():
+        hint = values.suggest(name, declared(Setup))
+        raise ValueError(f"{name!r} is no setting of a link; {hint}")
+    setup, *others = Scenario(**link).setups
+    if others:
+        raise ValueError(f"{link} describes several links; give each setting one value")
+    return setup

@@ -1,0 +1,27 @@
+"""Pieces that the paper's figures share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .style import detector_style
+
+
+def draw_with_intervals(axes: Axes, entry: str, points: Sequence[Sequence[float]]) -> None:
+    """Draw a detector's curve through points (x, y, low, high)."""
+    x, y, low, high = np.array(points, float).T
+    style = detector_style(entry)
+    axes.plot(x, y, **style._asdict())
+    axes.vlines(x, low, high, color=style.color, linewidth=0.9, alpha=0.7)
+
+
+def legend_below(figure: Figure, handles: Sequence[Any], columns: int | None = None) -> None:
+    """Put the legend where it hides no point."""
+    legend = figure.legend(
+        handles=handles, loc="outside lower center", ncols=columns or len(handles)
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
