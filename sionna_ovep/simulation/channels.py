@@ -14,6 +14,8 @@ CARRIER_FREQUENCY = 3.5e9
 BANDWIDTH = 20e6
 # TR 38.901 holds up to 24 clusters of 20 rays for every pair of antennas.
 _CLUSTERS, _RAYS = 24, 20
+# Drawing, correlating and detecting each hold a few arrays of the channel's size.
+_COPIES = 8
 
 
 class ChannelSource(NamedTuple):
@@ -30,9 +32,8 @@ def channel_source(setup: Setup) -> ChannelSource:
     if setup.channel in DROP_CHANNELS:
         held = size * _CLUSTERS * max(_RAYS, setup.vectors_per_unit // 2)
         return ChannelSource(_drops(setup), False, held)
-    # Drawing, correlating and reordering each hold a copy.
     draw = _stored(setup) if setup.channel == "file" else _rayleigh(setup)
-    return ChannelSource(draw, True, 8 * size)
+    return ChannelSource(draw, True, _COPIES * size)
 
 
 def tr38901_model(setup: Setup) -> Any:
@@ -64,25 +65,20 @@ def _rayleigh(setup: Setup) -> Callable[[Any], Any]:
     framework = frameworks.load()
     from sionna.phy.channel import GenerateFlatFadingChannel, KroneckerModel, exp_corr_mat
 
-    antennas, streams = setup.antennas, setup.streams
+    antennas = setup.antennas
+    white = GenerateFlatFadingChannel(setup.streams, antennas, precision=setup.precision)
     if not setup.rho:
-        return GenerateFlatFadingChannel(streams, antennas, precision=setup.precision)
+        return white
 
-    # Sionna's model factorises R at every call and multiplies matrix by matrix. Its factor, taken
-    # once in double precision, colours a whole batch in one product and also exists at rho = 1.
+    # Sionna's model factorises R at every call and multiplies in complex arithmetic. Its factor is
+    # real, and taken once in double precision it also exists at rho = 1.
     correlation = exp_corr_mat(
         framework.tensor(np.complex128(min(setup.rho, 1 - 1e-12))), antennas, precision="double"
     )
     model = KroneckerModel(r_rx=correlation, precision="double")
-    root = framework.to_numpy(model(framework.tensor(np.eye(antennas, dtype=complex))))
-    root_transposed = framework.tensor(root.T.astype(_complex_dtype(setup)))
-    columns = GenerateFlatFadingChannel(antennas, streams, precision=setup.precision)
-
-    def draw(units: Any) -> Any:
-        coloured = framework.reshape(columns(units), [-1, antennas]) @ root_transposed
-        return framework.transpose(framework.reshape(coloured, [-1, streams, antennas]), [0, 2, 1])
-
-    return draw
+    factor = framework.to_numpy(model(framework.tensor(np.eye(antennas, dtype=complex))))
+    root = framework.cast(factor.real.copy(), setup.precision)
+    return lambda units: framework.real_times_complex(root, white(units))
 
 
 def _drops(setup: Setup) -> Callable[[Any], Any]:

@@ -1,5 +1,6 @@
 """Runs batches on a Dask cluster, which also reruns those of a worker that is lost."""
 
+import itertools
 import logging
 import os
 import queue
@@ -29,10 +30,13 @@ def connect(execution: Execution) -> Iterator["DaskExecutor"]:
     """Start a local cluster or join an existing one."""
     distributed = packages.require("distributed", "A Dask cluster", "'dask[distributed]'")
     with ExitStack() as stack:
-        address = execution.scheduler or stack.enter_context(
-            _local_cluster(distributed, execution.workers or 1)
-        )
+        address = execution.scheduler
+        if address is None:
+            cluster = _local_cluster(distributed, execution.workers or 1)
+            address = stack.enter_context(cluster).scheduler_address
         try:
+            # A client that fails on a malformed address hangs when it is collected.
+            distributed.comm.get_address_host_port(address, strict=False)
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise ConnectionError(
@@ -49,6 +53,8 @@ class DaskExecutor:
     def __init__(self, client: Any) -> None:
         self._client = client
         self._versions = packages.versions()
+        # Keys that share their first part are one group, and a scheduler remembers every group.
+        self._keys = zip(itertools.repeat(f"batch-{uuid.uuid4().hex}"), itertools.count())
         self._running: dict[Any, Batch] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._workers, self._counted_at = 0, -_POLL_SECONDS
@@ -72,8 +78,7 @@ class DaskExecutor:
 
     def submit(self, batch: Batch) -> None:
         with self._explained():
-            key = f"batch-{uuid.uuid4().hex}"
-            future = self._client.submit(_Task(batch, self._versions), key=key)
+            future = self._client.submit(_Task(batch, self._versions), key=next(self._keys))
         self._running[future] = batch
         future.add_done_callback(self._finished.put)
 
@@ -154,12 +159,22 @@ def _local_cluster(distributed: Any, workers: int) -> Any:
         threads_per_worker=CPU_COUNT // workers,
         host=_LOOPBACK,
         dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
+        scheduler_kwargs={
+            "dashboard": False,
+            "dashboard_address": f"{_LOOPBACK}:0",
+            "extensions": _without_spans(distributed.scheduler.DEFAULT_EXTENSIONS),
+        },
+        extensions=_without_spans(distributed.worker.DEFAULT_EXTENSIONS),
         # Dask would pause a worker for the memory of its framework; batches bound their own.
         memory_limit=0,
         silence_logs=logging.CRITICAL,
         preload=[__name__],
     )
+
+
+def _without_spans(extensions: dict[str, Any]) -> dict[str, Any]:
+    """Leave out the statistics for the dashboard that keep a record of every task for ever."""
+    return {name: extension for name, extension in extensions.items() if name != "spans"}
 
 
 def dask_setup(_worker: Any) -> None:

@@ -91,6 +91,13 @@ def test_mistakes_get_one_clear_line(command, saved_run, line, message):
     assert err.count("\n") == 1
 
 
+def test_a_malformed_scheduler_address_is_refused(command):
+    pytest.importorskip("distributed")
+    status, _, err = command("simulate --scheduler tpc://127.0.0.1:1")
+    assert status == 1
+    assert "unknown address scheme" in err
+
+
 def test_sionna_019_is_told_what_it_needs(command, monkeypatch):
     monkeypatch.setattr(hosts, "sionna_version", lambda: "0.19.2")
     status, _, err = command(SMALL)

@@ -41,6 +41,11 @@ def identity_times(scale: Any, size: int) -> Any:
     return tf.complex(real, tf.zeros_like(real))
 
 
+def real_times_complex(matrix: Any, batch: Any) -> Any:
+    """Return the products of a real `[N, N]` matrix with complex `[batch, N, M]` ones."""
+    return tf.complex(matrix @ tf.math.real(batch), matrix @ tf.math.imag(batch))
+
+
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Return a function of tensors in graph mode, traced once for every batch size."""
     graph = None

@@ -34,6 +34,11 @@ def identity_times(scale: Any, size: int) -> Any:
     return scale * torch.eye(size, dtype=scale.dtype.to_complex(), device=scale.device)
 
 
+def real_times_complex(matrix: Any, batch: Any) -> Any:
+    product = matrix @ torch.view_as_real(batch).flatten(-2)
+    return torch.view_as_complex(product.reshape(*batch.shape, 2))
+
+
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     # torch.compile needs a C++ compiler and takes longer than most runs.
     return torch.no_grad()(function)
