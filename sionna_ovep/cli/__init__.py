@@ -22,7 +22,7 @@ from ..simulation import values
 
 __all__ = ["main"]
 
-COMMANDS = ("simulate", "plot", "reproduce")
+COMMANDS = ("simulate", "plot", "benchmark", "reproduce")
 
 
 class _Parser(argparse.ArgumentParser):

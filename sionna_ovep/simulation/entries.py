@@ -27,7 +27,7 @@ SIONNAS: dict[str, dict[str, values.Parser]] = {
 NAMES = (*OURS, *SIONNAS)
 MAX_ENTRIES = 100
 
-_WORDS = {"true": True, "false": False, "none": None}
+_WORDS = {"true": True, "false": False}
 
 
 @dataclass(frozen=True)

@@ -18,22 +18,29 @@ class Receiver(NamedTuple):
     values_per_vector: int
 
 
-def make_receiver(text: str, setup: Setup) -> Receiver:
-    """Return the receiver of an entry such as `ovep:l=16`."""
+def make_detector(text: str, setup: Setup) -> Any:
+    """Return the detector of an entry such as `ovep:l=16`, which takes `(y, h, s)`."""
     frameworks.load()
     entry = Entry.parse(text)
+    if entry.name not in OURS:
+        return _sionna_detector(entry, setup)
+    class_name, _, implied = OURS[entry.name]
+    return getattr(import_module("sionna_ovep"), class_name)(
+        "bit", setup.bits_per_symbol, precision=setup.precision, **{**implied, **entry.settings}
+    )
+
+
+def make_receiver(text: str, setup: Setup) -> Receiver:
+    """Return the receiver of an entry."""
+    entry, detector = Entry.parse(text), make_detector(text, setup)
     antennas, streams = setup.antennas, setup.streams
     if entry.name in OURS:
-        class_name, _, implied = OURS[entry.name]
-        detector = getattr(import_module("sionna_ovep"), class_name)(
-            "bit", setup.bits_per_symbol, precision=setup.precision, **{**implied, **entry.settings}
-        )
         # Our engines bound their own working memory.
         return Receiver(lambda y, h, no: detector(y, h, no=no), antennas * streams)
     held = 8 * max(antennas, streams) ** 2 + 4 * streams * 2**setup.bits_per_symbol
     if entry.name == "sionna-kbest":
         held += 4 * entry.settings.get("k", KBEST_WIDTH) * streams * 2**setup.bits_per_symbol
-    return Receiver(with_covariance(_sionna_detector(entry, setup), antennas), held)
+    return Receiver(with_covariance(detector, antennas), held)
 
 
 def with_covariance(detector: Callable[..., Any], antennas: int) -> Callable[[Any, Any, Any], Any]:
