@@ -1,0 +1,24 @@
+from sionna import phy
+
+from .on_keras import *  # noqa: F403
+from .on_keras import reload_model
+
+
+def precision(name):
+    return {"precision": name}
+
+
+def constellation(points):
+    bits = len(points).bit_length() - 1
+    return phy.mapping.Constellation("custom", bits, points, precision="double")
+
+
+def call(layer, *inputs, **keywords):
+    return layer(*inputs, **keywords)
+
+
+receive = call
+
+
+def reload(layer, inputs, folder):
+    return reload_model(layer, inputs, folder / "model.keras")

@@ -1,0 +1,54 @@
+"""What several of the contract's test files need."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import oracle
+import pytest
+import samples
+from contract.drivers import host
+
+DOUBLE = host.precision("double")
+both_engines = pytest.mark.parametrize("backend", ["native", "tensor"])
+each_compiler = pytest.mark.parametrize(
+    "compiler", ["graph", pytest.param("optimised", marks=pytest.mark.slow)]
+)
+
+
+def tensors(*arrays):
+    return [host.tensor(array) for array in arrays]
+
+
+def single(*arrays):
+    return [x.astype("complex64" if np.iscomplexobj(x) else "float32") for x in arrays]
+
+
+def detect(layer, *arrays, **keywords):
+    """Call a layer on tensors, from and to NumPy."""
+    keywords = {name: host.tensor(np.asarray(x)) for name, x in keywords.items()}
+    return host.numpy(host.call(layer, *tensors(*arrays), **keywords))
+
+
+def by_oracle(detector, sample, points, log_prior=None):
+    """Return the oracle's results for a batch, with the posterior LLRs."""
+    priors = np.zeros(len(sample.y)) if log_prior is None else log_prior
+    runs = [
+        vars(oracle.algorithm_1(y, h, sample.no, points, detector.settings, prior))
+        for y, h, prior in zip(sample.y, sample.h, priors, strict=True)
+    ]
+    result = SimpleNamespace(**{name: np.array([run[name] for run in runs]) for name in runs[0]})
+    method = detector.settings.demapping_method
+    result.llrs = np.array([oracle.bit_llrs(logits, method) for logits in result.logits])
+    return result
+
+
+def two_cells():
+    """Return a grid, its stream management and inputs: each receiver hears one interferer."""
+    pilots = {"pilot_pattern": "kronecker", "pilot_ofdm_symbol_indices": [1]}
+    grid = host.phy.ofdm.ResourceGrid(
+        3, 8, 15e3, 2, 2, num_guard_carriers=(1, 2), dc_null=True, **pilots
+    )
+    management = host.phy.mimo.StreamManagement(np.eye(2, dtype=int), 2)
+    rng = np.random.default_rng(0)
+    y, h = samples.gaussian(rng, 2, 2, 5, 3, 8), samples.gaussian(rng, 2, 2, 5, 2, 2, 3, 4)
+    return grid, management, (y, h, rng.uniform(0, 0.1, h.shape), rng.uniform(0.5, 1, (2, 2, 5)))

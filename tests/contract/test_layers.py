@@ -1,0 +1,106 @@
+"""Gradients, compilation and saving."""
+
+import json
+
+import numpy as np
+import pytest
+import samples
+from contract.drivers import host
+from contract.helpers import DOUBLE, both_engines, detect, each_compiler, single, tensors
+from numpy.testing import assert_allclose, assert_array_equal
+
+import sionna_ovep
+from sionna_ovep import EPDetector, OvEPDetector
+
+SAMPLE = samples.draw(3, 5, 4, bits=4)
+INPUTS = (SAMPLE.y, SAMPLE.h, samples.covariance(3, 5))
+PRIOR = np.random.default_rng(1).normal(size=(3, 4, 4))
+
+
+@both_engines
+@pytest.mark.parametrize(
+    ("kind", "preset"), [(OvEPDetector, "paper"), (OvEPDetector, "robust"), (EPDetector, "paper")]
+)
+def test_gradients_match_finite_differences(backend, kind, preset):
+    detector = kind("bit", 4, l=2, preset=preset, backend=backend, trainable=True, **DOUBLE)
+    weights = host.parameters(detector)
+    values = [*INPUTS, PRIOR, *(host.numpy(weight).copy() for weight in weights)]
+    found = host.gradients(lambda *x: host.call(detector, *x[:3], prior=x[3]), values[:4], weights)
+    assert len(found) == 6
+
+    def total(position, step):
+        moved = [value + step if index == position else value for index, value in enumerate(values)]
+        for weight, value in zip(weights, moved[4:], strict=True):
+            host.assign(weight, value)
+        return detect(detector, *moved[:3], prior=moved[3]).sum()
+
+    rng = np.random.default_rng(0)
+    for position, gradient in enumerate(found):
+        step = 1e-6 * samples.gaussian(rng, *gradient.shape)
+        step = step if np.iscomplexobj(gradient) else step.real
+        step = step + step.conj().swapaxes(1, 2) if position == 2 else step
+        difference = (total(position, step) - total(position, -step)) / 2
+        assert np.vdot(gradient, step).real == pytest.approx(difference, rel=1e-4)
+
+
+@each_compiler
+@pytest.mark.parametrize("backend", ["auto", "tensor"])
+def test_compiled_equals_eager(compiler, backend):
+    detector = OvEPDetector("bit", 4, l=2, backend=backend, **DOUBLE)
+    compiled = host.COMPILERS[compiler](lambda *x: host.call(detector, *x[:3], prior=x[3]))
+    expected = detect(detector, *INPUTS, prior=PRIOR)
+    assert_allclose(host.numpy(compiled(*tensors(*INPUTS, PRIOR))), expected, atol=1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("compiler", host.COMPILERS)
+def test_compiled_gradients_equal_eager_ones(compiler):
+    detector = OvEPDetector("bit", 4, l=2, trainable=True, **DOUBLE)
+
+    def eager(y, h):
+        return host.call(detector, y, h, no=0.5)
+
+    found, expected = (
+        host.gradients(function, INPUTS[:2], host.parameters(detector))
+        for function in (host.COMPILERS[compiler](eager), eager)
+    )
+    for pair in zip(found, expected, strict=True):
+        assert_allclose(*pair, atol=1e-8)
+
+
+@each_compiler
+def test_compiled_robust_preset_with_own_points(compiler):
+    points = host.constellation(np.exp(2j * np.pi * np.arange(8) / 8))
+    detector = OvEPDetector("symbol", l=2, preset="robust", constellation=points, **DOUBLE)
+    compiled = host.COMPILERS[compiler](lambda y, h: host.call(detector, y, h, no=0.3))
+    expected = detect(detector, *INPUTS[:2], no=0.3)
+    assert_allclose(host.numpy(compiled(*tensors(*INPUTS[:2]))), expected, atol=1e-8)
+
+
+def test_only_a_trainable_detector_has_parameters():
+    assert not host.parameters(OvEPDetector("bit", 4))
+    detector = OvEPDetector("bit", 4, l=3, trainable=True)
+    assert [tuple(weight.shape) for weight in host.parameters(detector)] == [(3,), ()]
+    detector.trainable = False
+    assert not host.parameters(detector)
+    assert not host.parameters(OvEPDetector.from_config(detector.get_config()))
+
+
+def test_saved_model_keeps_settings_points_and_weights(tmp_path):
+    points = host.constellation(1.5 * np.exp(2j * np.pi * np.arange(8) / 8))
+    detector = OvEPDetector("bit", l=2, block_size=3, constellation=points, trainable=True)
+    host.assign(detector.damping, [0.2, 0.7])
+    host.assign(detector.llr_scale, 0.25)
+    inputs = single(*INPUTS)
+    loaded = host.reload(detector, inputs, tmp_path)
+    assert_array_equal(host.numpy(loaded(*tensors(*inputs))), detect(detector, *inputs))
+
+
+@pytest.mark.parametrize("name", sionna_ovep.__all__)
+def test_config_is_json_with_a_version(name):
+    detector = getattr(sionna_ovep, name)("bit", 4, l=2, **DOUBLE)
+    config = json.loads(json.dumps(detector.get_config()))
+    restored = type(detector).from_config(config)
+    assert_array_equal(detect(restored, *INPUTS), detect(detector, *INPUTS), strict=True)
+    with pytest.raises(ValueError, match="`format_version` 99"):
+        type(detector).from_config(config | {"format_version": 99})
