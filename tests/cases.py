@@ -22,7 +22,7 @@ def problems(draw, max_antennas, max_streams):
         "subtract_overlap": draw(st.booleans()),
         "demapping_method": draw(st.sampled_from(["app", "maxlog"])),
         "transform": draw(st.sampled_from(["none", "sorted-qr"])),
-        "smoothing": draw(st.sampled_from([0, (0.15, 0.04)])),
+        "smoothing": draw(st.sampled_from([0, (0.3, 0.07)])),
         "cavity_floor": draw(st.sampled_from([0, 0.08])),
     }
     bits = draw(st.sampled_from([2, 4, 6, 8, 10]))

@@ -81,7 +81,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "shift": None,  # half a block
         "init_variance": 1.0,
         "transform": "sorted-qr",
-        "smoothing": (0.15, 0.04),
+        "smoothing": (0.3, 0.07),
         "cavity_floor": 0.08,
     },
 }

@@ -37,13 +37,13 @@ class OvEPDetector(Detector):
             the streams, fall below this. The default of 0 never stops.
         llr_scale: Factor on the soft output (1).
         transform: "none", or "sorted-qr" to triangularise the channel before the iterations.
-        smoothing: Variance added to the denoiser's input, in units of the squared distance between
-            neighbouring points (0). A pair gives the first and the last iteration's.
+        smoothing: Soft floor on the variance of the denoiser's input, in units of the squared
+            distance between neighbouring points (0). A pair gives the first and the last one.
         cavity_floor: Least share of the posterior's precision that a cavity keeps. The default of
             0 holds the old cavity where the share is negative, as the paper does.
         preset: "paper", or "robust" for real arrays and decoders, which sets `block_size=6`,
             `shift` to half a block, `init_variance=1`, `transform="sorted-qr"`,
-            `smoothing=(0.15, 0.04)` and `cavity_floor=0.08`.
+            `smoothing=(0.3, 0.07)` and `cavity_floor=0.08`.
         backend: "auto", "native" or "tensor".
         trainable: Make each iteration's damping and the LLR scale weights of the layer.
 

@@ -36,7 +36,7 @@ class Operands(NamedTuple):
     noise: Array  # [..., N, N], complex, or [..., N or 1], real
     prior: Array | None  # [..., M, 2 * levels or points], logits
     damping: Array  # [l]
-    smoothing: Array  # [l], the variance added to the denoiser's input
+    smoothing: Array  # [l], a soft floor on the variance of the denoiser's input
     points: Array  # [levels, 1] for both axes of a QAM, or [points, 2]
 
 

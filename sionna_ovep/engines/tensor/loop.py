@@ -38,7 +38,7 @@ def detect(xp: Namespace, request: Request, operands: Operands) -> Array:
         precision, pull, pull_size = algorithm.combine(messages)
         # Line 13's rule: a message without a positive precision leaves the last one in place.
         usable = (precision * running > 0) & (pull_size + precision < safe_magnitude)
-        shrink = 1 / (1 + smoothing * xp.where(usable, precision, 0.0))
+        shrink = 1 / _hypot_one(xp, smoothing * xp.where(usable, precision, 0.0))
         precision, pull = precision * shrink, pull * shrink
         precision, pull = xp.where(usable, precision, old[0]), xp.where(usable, pull, old[1])
         belief = (precision, pull, *denoiser.moments(precision, pull))
@@ -68,6 +68,12 @@ def detect(xp: Namespace, request: Request, operands: Operands) -> Array:
     else:
         result = denoiser.llrs(state[0], state[1], request.output)
     return xp.where(invalid[(slice(None), *[None] * len(request.output_shape))], math.nan, result)
+
+
+def _hypot_one(xp: Namespace, x: Array) -> Array:
+    """Return sqrt(1 + x^2), the factor by which smoothing raises a variance."""
+    bounded = xp.clip(x, 0.0, 1e9)
+    return xp.where(x > 1e9, x, xp.sqrt(1 + bounded * bounded))
 
 
 def _pack(xp: Namespace, belief: State) -> Array:

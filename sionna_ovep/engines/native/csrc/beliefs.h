@@ -61,12 +61,12 @@ class Beliefs {
   }
 
   // Line 13's rule: a message without a positive precision leaves the last one in place.
-  // Smoothing adds to the message's variance and keeps its mean.
+  // Smoothing raises the message's variance to hypot(variance, smoothing), and keeps its mean.
   OVEP_INLINE void receive(int iteration, int slot, int axis, V precision, V pull, V pull_size) {
     constexpr T safe_magnitude = sizeof(T) == 4 ? 1e30 : 1e150;  // the logits stay finite
     const V usable = pull_size + precision < safe_magnitude ? precision * running_ : V{};
     if (const T smoothing = job_.smoothing[iteration]) {
-      const V shrink = 1 / (1 + precision * smoothing);
+      const V shrink = 1 / hypot_one<T>(precision * smoothing);
       precision *= shrink;
       pull *= shrink;
     }

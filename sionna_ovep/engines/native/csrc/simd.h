@@ -126,6 +126,15 @@ OVEP_INLINE Vec<T> exp_nonpositive(Vec<T> x) {
   return series * (Vec<T>)((Bits)shifted << mantissa_bits);
 }
 
+// sqrt(1 + x^2) for x >= 0, without overflow.
+template <class T>
+OVEP_INLINE Vec<T> hypot_one(Vec<T> x) {
+  Vec<T> root = smaller(x, splat<T>(1e9));
+  root = 1 + root * root;
+  for (int lane = 0; lane < lanes<T>; ++lane) root[lane] = std::sqrt(root[lane]);
+  return larger(root, x);
+}
+
 // A zeroed, cache-line-aligned array of plain data.
 template <class Item>
 class Buffer {
