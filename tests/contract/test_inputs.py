@@ -49,6 +49,7 @@ def test_nan_stays_in_its_vector(detector):
     assert_allclose(llrs[::2], detect(detector, Y, H, S)[::2], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_tensor_engine_works_through_a_large_batch_in_chunks():
     sample = samples.draw(440, 32, 24)
     kernel, chunked = (

@@ -60,10 +60,9 @@ def test_compiled_gradients_equal_eager_ones(compiler):
     def eager(y, h):
         return host.call(detector, y, h, no=0.5)
 
-    found, expected = (
-        host.gradients(function, INPUTS[:2], host.parameters(detector))
-        for function in (host.COMPILERS[compiler](eager), eager)
-    )
+    arguments = (eager, INPUTS[:2], host.parameters(detector))
+    found = host.gradients(*arguments, host.COMPILERS[compiler])
+    expected = host.gradients(*arguments)
     for pair in zip(found, expected, strict=True):
         assert_allclose(*pair, atol=1e-8)
 

@@ -4,7 +4,7 @@
 - `precision(name)`: the keywords that select a precision. `constellation(points)`.
 - `tensor(array)`, `numpy(tensor)`, `parameters(layer)`, `assign(parameter, value)`.
 - `call(layer, *inputs, **keywords)` and `receive(receiver, y, no)`, by the host's convention.
-- `gradients(function, inputs, parameters)`: of the sum of the result, inputs first.
+- `gradients(function, inputs, parameters, compile_with)`: of the sum of the result, inputs first.
 - `COMPILERS`: "graph" keeps the native kernel, and "optimised" generates code.
 - `reload(layer, inputs, folder)`: saves and loads; returns a function of the inputs.
 """

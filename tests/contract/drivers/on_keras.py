@@ -21,12 +21,16 @@ def assign(parameter, value):
     parameter.assign(value)
 
 
-def gradients(function, inputs, parameters=()):
-    inputs = [tf.constant(x) for x in inputs]
-    with tf.GradientTape() as tape:
-        tape.watch(inputs)
-        result = function(*inputs)
-    return [tf.convert_to_tensor(x).numpy() for x in tape.gradient(result, [*inputs, *parameters])]
+def gradients(function, inputs, parameters=(), compile_with=lambda function: function):
+    # The tape is compiled too: XLA cannot hand a loop's history to a tape outside.
+    @compile_with
+    def step(*inputs):
+        with tf.GradientTape() as tape:
+            tape.watch(inputs)
+            result = function(*inputs)
+        return [tf.convert_to_tensor(x) for x in tape.gradient(result, [*inputs, *parameters])]
+
+    return [x.numpy() for x in step(*map(tf.constant, inputs))]
 
 
 def reload_model(apply, inputs, path):

@@ -46,7 +46,8 @@ def assign(parameter, value):
     parameter.detach().copy_(torch.as_tensor(value))
 
 
-def gradients(function, inputs, parameters=()):
+def gradients(function, inputs, parameters=(), compile_with=lambda function: function):
+    function = compile_with(function)
     inputs = [torch.tensor(x, requires_grad=True) for x in inputs]
     return [numpy(x) for x in torch.autograd.grad(function(*inputs).sum(), [*inputs, *parameters])]
 
