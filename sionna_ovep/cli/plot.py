@@ -10,6 +10,7 @@ from ..simulation import Curve, load_results, values
 from ..simulation.folder import FIGURE_NAMES
 from ..simulation.packages import require
 from ..simulation.report import align
+from ..simulation.results import AXES
 from .figures import FORMATS, save_figure
 
 _DEFAULT_BER = 1e-3
@@ -25,6 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="draw the BER and print the SNR for these, as in 1e-3,1e-4 (default: %(default)s)",
     )
     rates.add_argument("--bler", metavar="RATES", help="the same for the block error rate")
+    parser.add_argument(
+        "--axis", choices=list(AXES), help="SNR or Eb/N0 (default: that of the first run)"
+    )
+    parser.add_argument(
+        "--intervals", action="store_true", help="also print where the 95%% intervals cross a rate"
+    )
     parser.add_argument(
         "--out",
         metavar="FILE",
@@ -43,14 +50,20 @@ def run(arguments: argparse.Namespace) -> None:
     first = Path(arguments.runs[0])
     beside = (first if first.is_dir() else first.parent) / FIGURE_NAMES[metric]
     out = Path(arguments.out or (beside if len(runs) == 1 else "overlay.png"))
-    save_figure(plot_error_rates(runs, metric=metric), out)
+    axis = arguments.axis or runs[arguments.runs[0]].axis
+    save_figure(plot_error_rates(runs, metric=metric, axis=axis), out)
 
     curves = [(name, curve) for name, results in runs.items() for curve in results.curves()]
     title, suffixes = tell_apart(curves)
     rows = [["detector", "", *(f"{metric.upper()} {target:g}" for target in targets)]]
     for (_, curve), suffix in zip(curves, suffixes, strict=True):
-        rows.append([curve.detector, suffix, *(_needed(curve, t, metric) for t in targets)])
-    print(f"SNR needed, in dB{': ' if title else ''}{title}")
+        cells = [
+            _needed(curve, target, metric, axis)
+            + (_range(curve, target, metric, axis) if arguments.intervals else "")
+            for target in targets
+        ]
+        rows.append([curve.detector, suffix, *cells])
+    print(f"{AXES[axis]} needed, in dB{': ' if title else ''}{title}")
     print(align(rows, text_columns=2))
     print(f"\nSaved {out}")
 
@@ -62,11 +75,19 @@ def _targets(metric: str, given: object) -> list[float]:
         raise ValueError(f"--{metric} {given}: {error}, as in 1e-3") from None
 
 
-def _needed(curve: Curve, target: float, metric: str) -> str:
+def _range(curve: Curve, target: float, metric: str, axis: str) -> str:
+    ends = curve.required_snr_interval(target, metric, axis=axis)
+    low, high = ("?" if end is None else f"{end:.2f}" for end in ends)
+    return "" if ends == (None, None) else f" ({low} to {high})"
+
+
+def _needed(curve: Curve, target: float, metric: str, axis: str) -> str:
     """Return the SNR for a rate or, where it cannot be interpolated, what the points do show."""
-    if (snr := curve.required_snr(target, metric)) is not None:
+    if (snr := curve.required_snr(target, metric, axis=axis)) is not None:
         return f"{snr:.2f}"
-    points = list(zip(curve.snr_db, curve.rates(metric), curve.intervals(metric), strict=True))
+    points = list(
+        zip(curve.decibels(axis), curve.rates(metric), curve.intervals(metric), strict=True)
+    )
     above = max((snr for snr, rate, _ in points if rate > target), default=None)
     below = [
         snr

@@ -1,7 +1,8 @@
 """Compare detectors by their error rates on a channel.
 
-Writes results.json, results.csv and ber.png. The same command resumes an interrupted run, and a
-larger budget or more SNR points extend it. Comma-separated values of a link's setting are swept.
+Writes results.json, results.csv, ber.png and, with a code, bler.png. The same command resumes an
+interrupted run, and a larger budget or more SNR points extend it. Comma-separated values of a
+link's setting are swept.
 """
 
 import argparse
@@ -31,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         for name, field in declared(settings).items():
             default = DEFAULT_FOLDER if name == "out" else field.default
             text = field.help + ("" if default is None else f" (default: {default})")
-            scope = "".join(f"{', '.join(map(str, only))}: " for only in field.only.values())
+            scope = f"where {field.condition}: " if field.only else ""
             group.add_argument(
                 f"--{name.replace('_', '-')}",
                 metavar="VALUES" if field.sweep == "commas" else "VALUE",
@@ -62,9 +63,13 @@ def run(arguments: argparse.Namespace) -> None:
                     current.save_csv()
                 print(f"Progress is saved in {folder}; the same command resumes.", file=sys.stderr)
             raise
-        save_figure(plot_error_rates(current.results), folder / FIGURE_NAMES["ber"])
+        coded = any(setup.code_rate for setup in scenario.setups)
+        figures = {m: name for m, name in FIGURE_NAMES.items() if coded or m == "ber"}
+        for metric, name in figures.items():
+            save_figure(plot_error_rates(current.results, metric=metric), folder / name)
     print(current.results)
-    print(f"\nSaved {FILE_NAME}, {CSV_NAME} and {FIGURE_NAMES['ber']} in {folder}")
+    *names, last = FILE_NAME, CSV_NAME, *figures.values()
+    print(f"\nSaved {', '.join(names)} and {last} in {folder}")
 
 
 def _describe(scenario: Scenario) -> str:
@@ -76,5 +81,8 @@ def _describe(scenario: Scenario) -> str:
     for number, setup in enumerate(scenario.setups, 1):
         budget = scenario.plan.max_units(setup) * setup.vectors_per_unit
         settings = setup.as_dict() | {"max_vectors": budget}
+        if setup.code_rate:
+            code = setup.code
+            settings |= {"k": code.k, "n": code.n, "codewords_per_stream": code.per_stream}
         lines.append(f"link {number}: " + " ".join(f"{k}={v}" for k, v in settings.items()))
     return "\n".join(lines)

@@ -1,6 +1,7 @@
-"""BER and BLER against SNR, with 95% intervals."""
+"""BER and BLER against SNR or Eb/N0, with 95% intervals."""
 
 import math
+import re
 import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -12,7 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..simulation import Curve, Results
-from ..simulation.report import link_words
+from ..simulation.report import detector_words, link_words
+from ..simulation.results import AXES, checked_axis
 from .style import DetectorStyle, detector_style, paper_style
 
 MAX_PANELS = 36
@@ -21,26 +23,32 @@ _BOUND = {"marker": "v", "linestyle": "none", "markerfacecolor": "none"}
 
 
 def plot_error_rates(
-    runs: Results | Mapping[str, Results], *, metric: str = "ber", ax: Axes | None = None
+    runs: Results | Mapping[str, Results],
+    *,
+    metric: str = "ber",
+    axis: str | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
     """Draw the "ber" or "bler" of a run, or of several by name, and return the figure.
 
     Each link of one run's sweep gets a panel. Several runs share one, as does all drawn into `ax`.
+    `axis` is "snr" or "ebno"; by default, the one on which the first run's points were given.
     """
     named = {"": runs} if isinstance(runs, Results) else runs
     curves = [(name, curve) for name, results in named.items() for curve in results.curves()]
     if not curves:
         raise ValueError("there is nothing to plot: the run has no points")
+    axis = checked_axis(axis or next(iter(named.values())).axis)
     with paper_style():
         if ax is not None:
-            _legend(ax, _draw_panel(ax, curves, metric))
+            _legend(ax, _draw_panel(ax, curves, metric, axis))
             return ax.figure  # type: ignore[return-value]
         panels = [curves]
         if len(named) == 1:
             links = next(iter(named.values())).links
             panels = [[item for item in curves if item[1].link is link] for link in links]
             panels = [panel for panel in panels if panel]
-        return _draw_figure(panels, metric)
+        return _draw_figure(panels, metric, axis)
 
 
 def tell_apart(curves: Sequence[tuple[str, Curve]]) -> tuple[str, list[str]]:
@@ -51,10 +59,13 @@ def tell_apart(curves: Sequence[tuple[str, Curve]]) -> tuple[str, list[str]]:
     keys = {(curve.detector, *each) for (_, curve), each in zip(curves, own, strict=True)}
     if len(keys) < len(curves):
         own = [[name, *each] if name else each for (name, _), each in zip(curves, own, strict=True)]
-    return ", ".join(shared), [", ".join(each) for each in own]
+    return ", ".join(shared), [
+        ", ".join(each + detector_words(curve))
+        for (_, curve), each in zip(curves, own, strict=True)
+    ]
 
 
-def _draw_figure(panels: Sequence[Sequence[tuple[str, Curve]]], metric: str) -> Figure:
+def _draw_figure(panels: Sequence[Sequence[tuple[str, Curve]]], metric: str, axis: str) -> Figure:
     shown = panels[:MAX_PANELS]
     columns = len(shown) if len(shown) <= 3 else math.ceil(math.sqrt(len(shown)))
     rows = math.ceil(len(shown) / columns)
@@ -62,7 +73,8 @@ def _draw_figure(panels: Sequence[Sequence[tuple[str, Curve]]], metric: str) -> 
     handles: dict[str, Line2D] = {}
     for place, panel in enumerate(shown, 1):
         axes = figure.add_subplot(rows, columns, place, sharey=next(iter(figure.axes), None))
-        handles |= {str(line.get_label()): line for line in _draw_panel(axes, panel, metric)}
+        lines = _draw_panel(axes, panel, metric, axis)
+        handles |= {str(line.get_label()): line for line in lines}
     if len(shown) < len(panels):
         figure.suptitle(f"The first {len(shown)} of {len(panels)} links")
     # Below the panels, a legend of any length hides no point.
@@ -73,7 +85,9 @@ def _draw_figure(panels: Sequence[Sequence[tuple[str, Curve]]], metric: str) -> 
     return figure
 
 
-def _draw_panel(axes: Axes, curves: Sequence[tuple[str, Curve]], metric: str) -> list[Line2D]:
+def _draw_panel(
+    axes: Axes, curves: Sequence[tuple[str, Curve]], metric: str, axis: str
+) -> list[Line2D]:
     """Draw curves into one panel, and return the lines of its legend."""
     title, suffixes = tell_apart(curves)
     used: Counter[str] = Counter()
@@ -83,21 +97,21 @@ def _draw_panel(axes: Axes, curves: Sequence[tuple[str, Curve]], metric: str) ->
         style = detector_style(curve.detector, used[colour])
         used[colour] += 1
         style = style._replace(label=f"{style.label}: {suffix}" if suffix else style.label)
-        any_bound |= _draw_curve(axes, curve, metric, style)
+        any_bound |= _draw_curve(axes, curve, metric, axis, style)
         handles.append(Line2D([], [], **style._asdict()))
     if any_bound:
         handles.append(Line2D([], [], color="0.4", label="no errors: upper bound", **_BOUND))  # type: ignore[arg-type]
-    axes.set(yscale="log", xlabel="SNR (dB)", ylabel=metric.upper())
-    axes.set_title(textwrap.fill(title, 52), parse_math=False)
+    axes.set(yscale="log", xlabel=f"{AXES[axis]} (dB)", ylabel=metric.upper())
+    axes.set_title(_wrapped(title), parse_math=False)
     axes.locator_params(axis="x", steps=[1, 2, 5, 10])
     axes.grid(True)
     axes.grid(True, which="minor", axis="y", color="0.95")
     return handles
 
 
-def _draw_curve(axes: Axes, curve: Curve, metric: str, style: DetectorStyle) -> bool:
+def _draw_curve(axes: Axes, curve: Curve, metric: str, axis: str, style: DetectorStyle) -> bool:
     """Draw one curve, and return whether it ends in a bound."""
-    snr, rate = np.array(curve.snr_db), np.array(curve.rates(metric))
+    snr, rate = np.array(curve.decibels(axis)), np.array(curve.rates(metric))
     low, high = np.array(curve.intervals(metric)).T
     seen = rate > 0
     axes.plot(snr, np.where(seen, rate, np.nan), **style._replace(label="_curve")._asdict())
@@ -113,6 +127,12 @@ def _draw_curve(axes: Axes, curve: Curve, metric: str, style: DetectorStyle) -> 
     axes.plot(snr[useful], high[useful], color=style.color, **_BOUND)  # type: ignore[arg-type]
     axes.autoscale_view()
     return bool(useful.any())
+
+
+def _wrapped(title: str) -> str:
+    """Break a title into lines at its commas."""
+    joined = re.sub("(?<!,) ", "\0", title)
+    return textwrap.fill(joined, 52, break_on_hyphens=False).replace("\0", " ")
 
 
 def _legend(owner: Axes | Figure, handles: list[Line2D], **placement: Any) -> None:

@@ -4,10 +4,10 @@ import threading
 from dataclasses import dataclass
 from functools import lru_cache
 
+from .coded import make_link
 from .counts import Counts
 from .fields import Setup
 from .link import Link, derive_seed
-from .uncoded import UncodedLink
 
 # Sionna's random generators are global, so a process runs one batch at a time.
 _RUNNING = threading.Lock()
@@ -34,4 +34,4 @@ class Batch:
 
 @lru_cache(maxsize=8)
 def _link(setup: Setup) -> Link:
-    return UncodedLink(setup)
+    return make_link(setup)

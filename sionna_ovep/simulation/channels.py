@@ -1,6 +1,5 @@
 """Channel sources. Each draws matrices `[vectors, N, M]` with Sionna's random generators."""
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,13 +8,11 @@ import numpy as np
 from . import frameworks
 from .fields import DROP_CHANNELS, Setup
 from .scenario import open_channel_file
+from .tr38901 import frequency_response, ray_values
 
-CARRIER_FREQUENCY = 3.5e9
 BANDWIDTH = 20e6
-# TR 38.901 holds up to 24 clusters of 20 rays for every pair of antennas.
-_CLUSTERS, _RAYS = 24, 20
 # Drawing, correlating and detecting each hold a few arrays of the channel's size.
-_COPIES = 8
+COPIES = 8
 
 
 class ChannelSource(NamedTuple):
@@ -28,33 +25,12 @@ class ChannelSource(NamedTuple):
 
 def channel_source(setup: Setup) -> ChannelSource:
     """Return the source of a link's channel."""
-    size = setup.antennas * setup.streams
     if setup.channel in DROP_CHANNELS:
-        held = size * _CLUSTERS * max(_RAYS, setup.vectors_per_unit // 2)
-        return ChannelSource(_drops(setup), False, held)
+        return ChannelSource(_drops(setup), False, ray_values(setup, setup.vectors_per_unit))
     draw = _stored(setup) if setup.channel == "file" else _rayleigh(setup)
-    return ChannelSource(draw, True, _COPIES * size)
-
-
-def tr38901_model(setup: Setup) -> Any:
-    """Return Sionna's UMi or UMa uplink from single-antenna users to a planar array."""
-    from sionna.phy.channel import tr38901
-
-    dual = setup.polarization == "dual"
-    elements = setup.antennas // 2 if dual else setup.antennas
-    rows = max(r for r in range(1, math.isqrt(elements) + 1) if elements % r == 0)
-    common = {"carrier_frequency": CARRIER_FREQUENCY, "precision": setup.precision}
-    return {"umi": tr38901.UMi, "uma": tr38901.UMa}[setup.channel](
-        o2i_model="low",
-        ut_array=tr38901.AntennaArray(1, 1, "single", "V", "omni", **common),
-        bs_array=tr38901.AntennaArray(
-            rows, elements // rows, setup.polarization, "cross" if dual else "V", "38.901", **common
-        ),
-        direction="uplink",
-        enable_pathloss=False,
-        enable_shadow_fading=False,
-        **common,
-    )
+    per_unit = setup.vectors_per_unit
+    held = COPIES * setup.antennas * setup.streams * per_unit
+    return ChannelSource(lambda units: draw(units * per_unit), True, held)
 
 
 def _complex_dtype(setup: Setup) -> type:
@@ -83,22 +59,14 @@ def _rayleigh(setup: Setup) -> Callable[[Any], Any]:
 
 def _drops(setup: Setup) -> Callable[[Any], Any]:
     framework = frameworks.load()
-    from sionna.phy.channel import cir_to_ofdm_channel, gen_single_sector_topology
-
-    model = tr38901_model(setup)
     count = setup.vectors_per_unit
     frequencies = framework.cast(
         ((np.arange(count) + 0.5) / count - 0.5) * BANDWIDTH, setup.precision
     )
+    response = frequency_response(setup, frequencies, 1, 1.0)
 
     def draw(units: Any) -> Any:
-        topology = gen_single_sector_topology(
-            units, setup.streams, setup.channel, precision=setup.precision
-        )
-        framework.set_topology(model, topology)
-        # Normalising gives each user a mean power of 1 over the array and the band.
-        h = cir_to_ofdm_channel(frequencies, *model(1, 1.0), normalize=True)
-        h = framework.reshape(h, [-1, setup.antennas, setup.streams, count])
+        h = framework.reshape(response(units), [-1, setup.antennas, setup.streams, count])
         h = framework.transpose(h, [0, 3, 1, 2])
         return framework.reshape(h, [-1, setup.antennas, setup.streams])
 

@@ -15,9 +15,9 @@ _CONFIDENCE = 0.95
 class Counts:
     """What one detector did on some statistically independent units.
 
-    A unit is a received vector, or a drop of users where vectors share one. A block is what is
-    right or wrong as a whole: without a code, the bits of one vector. The `_squares` are sums over
-    units of the squared count, from which the intervals follow.
+    A unit is a received vector, or all that share a codeword or a drop of users. A block is what is
+    right or wrong as a whole: a codeword's information bits or, without a code, the bits of one
+    vector. The `_squares` are sums over units of the squared count, which give the intervals.
     """
 
     units: int = 0

@@ -23,8 +23,13 @@ SIONNAS: dict[str, dict[str, values.Parser]] = {
     "sionna-lmmse": {"demapping_method": values.choice("app", "maxlog")},
     "sionna-ep": {"l": values.integer(1, 10_000), "beta": values.number(0, 1)},
     "sionna-kbest": {"k": values.integer(1, 4096)},
+    "sionna-mmse-pic": {
+        "num_iter": values.integer(1, 1000),
+        "demapping_method": values.choice("app", "maxlog"),
+    },
 }
 NAMES = (*OURS, *SIONNAS)
+WITH_PRIOR = (*OURS, "sionna-mmse-pic")
 MAX_ENTRIES = 100
 
 _WORDS = {"true": True, "false": False}
@@ -58,6 +63,11 @@ class Entry:
     def __str__(self) -> str:
         pairs = (f"{key}={str(value).lower()}" for key, value in sorted(self.settings.items()))
         return ":".join([self.name, *pairs])
+
+
+def takes_prior(entry: str) -> bool:
+    """Return whether a detector can use what a decoder feeds back."""
+    return entry.partition(":")[0] in WITH_PRIOR
 
 
 def parse_entries(value: Any) -> tuple[str, ...]:

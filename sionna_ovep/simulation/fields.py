@@ -5,42 +5,68 @@ A field of `Setup` describes the link, a field of `Plan` what to measure on it, 
 """
 
 import dataclasses
-from collections.abc import Mapping
+import math
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from ..core.settings import MAX_ANTENNAS, MAX_STREAMS
 from . import entries, values
+from .code_size import MAX_RATE, MIN_RATE, CodeSize, code_size
 
 MODULATIONS = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8, "1024qam": 10}
-DROP_CHANNELS = ("umi", "uma")
+CDL_CHANNELS = ("cdl-a", "cdl-b", "cdl-c", "cdl-d", "cdl-e")
+DROP_CHANNELS = ("umi", "uma", *CDL_CHANNELS)
+SLOT_SYMBOLS, PILOT_SYMBOLS = 14, (2, 11)
+DATA_SYMBOLS = tuple(symbol for symbol in range(SLOT_SYMBOLS) if symbol not in PILOT_SYMBOLS)
 MAX_SIZE = min(MAX_ANTENNAS, MAX_STREAMS)
+
+
+class Among(Container[Any]):
+    """Some values of a setting, where None is "not set". Without any, all values that are set."""
+
+    def __init__(self, *allowed: Any) -> None:
+        self._allowed = allowed
+
+    def __contains__(self, value: object) -> bool:
+        return value in self._allowed if self._allowed else value is not None
+
+    def __str__(self) -> str:
+        named = " or ".join(str(value) for value in self._allowed if value is not None)
+        return named or ("not set" if self._allowed else "set")
 
 
 @dataclass(frozen=True)
 class Field:
     """How one setting is read.
 
-    `only` maps other fields to the values under which this one means something; elsewhere it is
+    `only` maps earlier fields to the values under which this one means something; elsewhere it is
     None. `sweep` says how several values are given: "commas" (or a list), "list", or not at all.
     """
 
     parse: values.Parser
     help: str
     default: Any = None
-    only: Mapping[str, tuple[Any, ...]] = dataclasses.field(default_factory=dict)
+    only: Mapping[str, Among] = dataclasses.field(default_factory=dict)
     sweep: str | None = None
 
     def applies(self, settings: Mapping[str, Any]) -> bool:
         return all(settings.get(name) in allowed for name, allowed in self.only.items())
+
+    @property
+    def condition(self) -> str:
+        """Return `only` in words."""
+        return " and ".join(f"{name} is {allowed}" for name, allowed in self.only.items())
 
 
 def _field(parse: values.Parser, help: str, default: Any = None, **options: Any) -> Any:
     return dataclasses.field(metadata={"field": Field(parse, help, default, **options)})
 
 
-_DROPS = {"channel": DROP_CHANNELS}
-_FILES = {"channel": ("file",)}
+_DROPS = {"channel": Among(*DROP_CHANNELS)}
+_FILES = {"channel": Among("file")}
+_OFDM = {"waveform": Among("ofdm")}
+_CODED = {"code_rate": Among()}
 
 
 @dataclass(frozen=True)
@@ -49,7 +75,7 @@ class Setup:
 
     channel: str = _field(
         values.choice("iid", "kronecker", *DROP_CHANNELS, "file"),
-        "iid, kronecker, umi, uma, or file, which a channel file implies",
+        "iid, kronecker, umi, uma, cdl-a to cdl-e, or file, which a channel file implies",
         "kronecker",
         sweep="commas",
     )
@@ -65,7 +91,7 @@ class Setup:
         values.number(0, 1),
         "correlation of neighbouring antennas",
         0.95,
-        only={"channel": ("kronecker",)},
+        only={"channel": Among("kronecker")},
         sweep="commas",
     )
     polarization: str | None = _field(
@@ -75,8 +101,80 @@ class Setup:
         only=_DROPS,
         sweep="commas",
     )
+    delay_spread: float | None = _field(
+        values.number(0, 1e-4),
+        "in seconds",
+        100e-9,
+        only={"channel": Among(*CDL_CHANNELS)},
+        sweep="commas",
+    )
+    waveform: str | None = _field(
+        values.choice("flat", "ofdm"),
+        "flat (single frequencies) or ofdm (a slot with pilots)",
+        "flat",
+        only=_DROPS,
+        sweep="commas",
+    )
+    subcarriers: int | None = _field(
+        values.integer(1, 4096),
+        "a multiple of the streams (default: the first from 48 on)",
+        only=_OFDM,
+        sweep="commas",
+    )
+    subcarrier_spacing: float | None = _field(
+        values.number(1e3, 1e7), "in Hz", 15e3, only=_OFDM, sweep="commas"
+    )
+    speed: float | None = _field(
+        values.number(0, 1000), "of the users, in m/s", 0, only=_OFDM, sweep="commas"
+    )
+    pilots: str | None = _field(
+        values.choice("split", "kronecker"),
+        "split (half the streams in each pilot symbol) or kronecker (all in both)",
+        "split",
+        only=_OFDM,
+        sweep="commas",
+    )
+    csi: str | None = _field(
+        values.choice("estimated", "perfect"),
+        "the receiver's channel: estimated (by least squares) or perfect",
+        "estimated",
+        only=_OFDM,
+        sweep="commas",
+    )
+    interpolation: str | None = _field(
+        values.choice("lin", "nn", "lin_time_avg"),
+        "between pilots: lin, nn (nearest) or lin_time_avg",
+        "lin",
+        only={"csi": Among("estimated")},
+        sweep="commas",
+    )
+    code_rate: float | None = _field(
+        values.optional_fraction(MIN_RATE, MAX_RATE),
+        "of a 5G LDPC code on each stream, as in 1/2 (default: none)",
+        sweep="commas",
+    )
+    code_length: int | None = _field(
+        values.integer(14, 25_344),
+        "bits in a codeword",
+        1200,
+        only=_CODED | {"waveform": Among("flat", None)},
+        sweep="commas",
+    )
+    decoder_iterations: int | None = _field(
+        values.integer(1, 1000), "of belief propagation in a pass", 20, only=_CODED, sweep="commas"
+    )
+    idd_iterations: int | None = _field(
+        values.integer(1, 100),
+        "passes through detector and decoder; a detector that takes no priors makes one",
+        1,
+        only=_CODED,
+        sweep="commas",
+    )
     vectors_per_drop: int | None = _field(
-        values.integer(1, 256), "frequencies taken from each drop of users", 32, only=_DROPS
+        values.integer(1, 256),
+        "frequencies taken from each drop",
+        32,
+        only=_DROPS | {"waveform": Among("flat"), "code_rate": Among(None)},
     )
     channel_file: str | None = _field(
         values.path,
@@ -109,7 +207,33 @@ class Setup:
     @property
     def vectors_per_unit(self) -> int:
         """Return how many vectors make one statistically independent unit."""
+        if self.subcarriers:
+            return self.subcarriers * len(DATA_SYMBOLS)
+        if self.code_length:
+            return self.code_length // self.bits_per_symbol
         return self.vectors_per_drop or 1
+
+    @property
+    def framed(self) -> bool:
+        """Return whether a unit is a slot or a codeword's vectors, which cannot be cut short."""
+        return bool(self.subcarriers or self.code_rate)
+
+    @property
+    def code(self) -> CodeSize:
+        assert self.code_rate is not None
+        return code_size(self.vectors_per_unit, self.bits_per_symbol, self.code_rate)
+
+    @property
+    def blocks_per_unit(self) -> int:
+        """Return the number of codewords in a unit or, without a code, of vectors."""
+        return self.streams * self.code.per_stream if self.code_rate else self.vectors_per_unit
+
+    @property
+    def snr_over_ebno_db(self) -> float:
+        """Return a stream's information bits per symbol sent, pilots included, in dB."""
+        rate = self.code.k / self.code.n if self.code_rate else 1
+        data_share = len(DATA_SYMBOLS) / SLOT_SYMBOLS if self.subcarriers else 1
+        return round(10 * math.log10(self.bits_per_symbol * rate * data_share), values.DB_DIGITS)
 
     @property
     def units_per_batch(self) -> int:
@@ -128,8 +252,11 @@ class Setup:
 class Plan:
     """What to measure on each link, and for how long."""
 
-    snr: tuple[float, ...] = _field(
+    snr: tuple[float, ...] | None = _field(
         values.snr_points, "1/no in dB: numbers and start:stop:step, as in -6:0:2,1", "0:8:2"
+    )
+    ebno: tuple[float, ...] | None = _field(
+        values.snr_points, "Eb/N0 in dB, in place of snr: per stream and antenna, pilots included"
     )
     detectors: tuple[str, ...] = _field(
         entries.parse_entries,
@@ -138,11 +265,12 @@ class Plan:
     )
     seed: int = _field(values.integer(0, 2**63 - 1), "seed of all samples", 0)
     target_errors: int = _field(
-        values.integer(1, 10**15), "vectors in error at which a point stops", 200
+        values.integer(1, 10**15), "codewords (or vectors) in error that end a point", 200
     )
     max_vectors: int | None = _field(
         values.integer(1, 10**15),
-        "vectors at which a point stops anyway (default: 100000; 5120 on umi and uma)",
+        "vectors at which a point stops anyway (default: 100000; 5120 on umi, uma and cdl; with a "
+        "code or OFDM, those of 200 codewords or slots)",
     )
     stop: str = _field(
         values.choice("together", "each"),
@@ -151,8 +279,15 @@ class Plan:
         "together",
     )
 
+    def snr_points(self, setup: Setup) -> tuple[float, ...]:
+        """Return the SNRs at which a link is simulated, on whichever axis they were given."""
+        offset = setup.snr_over_ebno_db
+        return self.snr or tuple(values.shifted(ebno, offset) for ebno in self.ebno or ())
+
     def max_units(self, setup: Setup) -> int:
         """Return the budget of a point in whole units, and at least one."""
+        if setup.framed and not self.max_vectors:
+            return 200
         vectors = self.max_vectors or (5120 if setup.channel in DROP_CHANNELS else 100_000)
         return max(1, vectors // setup.vectors_per_unit)
 

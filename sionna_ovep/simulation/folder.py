@@ -74,7 +74,7 @@ def _resumed(folder: Path, fresh: Results) -> Results:
     saved = load_results(folder)
     if difference := _difference(saved, fresh):
         raise FileExistsError(
-            f"{folder} holds a different run ({difference}); {_ELSEWHERE}. Only snr, "
+            f"{folder} holds a different run ({difference}); {_ELSEWHERE}. Only snr, ebno, "
             "target_errors, max_vectors and stop can change when a run is continued"
         )
     if mismatch := packages.mismatch(saved.versions):
@@ -84,8 +84,10 @@ def _resumed(folder: Path, fresh: Results) -> Results:
         )
     places = [list(map(_identity, fresh.links)).index(_identity(link)) for link in saved.links]
     points = {(places[link], name, snr): c for (link, name, snr), c in saved.points.items()}
-    snr = sorted({*fresh.settings["snr"], *(key[2] for key in points)})
-    return Results(fresh.settings | {"snr": snr}, fresh.versions, fresh.links, points)
+    resumed = Results(dict(fresh.settings), fresh.versions, fresh.links, points)
+    measured = (point for curve in resumed.curves() for point in curve.decibels(fresh.axis))
+    resumed.settings[fresh.axis] = sorted({*fresh.settings[fresh.axis], *measured})
+    return resumed
 
 
 def _identity(link: Mapping[str, Any]) -> dict[str, Any]:

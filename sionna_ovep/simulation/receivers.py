@@ -12,9 +12,12 @@ KBEST_WIDTH = 64
 
 
 class Receiver(NamedTuple):
-    """`detect(y, h, no)`, and about how many values it holds for each vector of a call."""
+    """`detect(y, h, no)`, and about how many values it holds for each vector of a call.
 
-    detect: Callable[[Any, Any, Any], Any]
+    Where the entry takes priors, their LLRs can be a fourth argument; the output is then extrinsic.
+    """
+
+    detect: Callable[..., Any]
     values_per_vector: int
 
 
@@ -36,17 +39,19 @@ def make_receiver(text: str, setup: Setup) -> Receiver:
     antennas, streams = setup.antennas, setup.streams
     if entry.name in OURS:
         # Our engines bound their own working memory.
-        return Receiver(lambda y, h, no: detector(y, h, no=no), antennas * streams)
+        return Receiver(
+            lambda y, h, no, prior=None: detector(y, h, no=no, prior=prior), antennas * streams
+        )
     held = 8 * max(antennas, streams) ** 2 + 4 * streams * 2**setup.bits_per_symbol
     if entry.name == "sionna-kbest":
         held += 4 * entry.settings.get("k", KBEST_WIDTH) * streams * 2**setup.bits_per_symbol
     return Receiver(with_covariance(detector, antennas), held)
 
 
-def with_covariance(detector: Callable[..., Any], antennas: int) -> Callable[[Any, Any, Any], Any]:
+def with_covariance(detector: Callable[..., Any], antennas: int) -> Callable[..., Any]:
     """Adapt a detector of `(y, h, s)`. One shared `s` is Sionna's fastest way to white noise."""
     framework = frameworks.load()
-    return lambda y, h, no: detector(y, h, framework.identity_times(no, antennas))
+    return lambda y, h, no, *prior: detector(y, h, framework.identity_times(no, antennas), *prior)
 
 
 def _sionna_detector(entry: Entry, setup: Setup) -> Any:
@@ -58,6 +63,12 @@ def _sionna_detector(entry: Entry, setup: Setup) -> Any:
     if entry.name == "sionna-lmmse":
         method = entry.settings.get("demapping_method", "app")
         return mimo.LinearDetector("lmmse", "bit", method, "qam", **common)
+    if entry.name == "sionna-mmse-pic":
+        detector = mimo.MMSEPICDetector("bit", constellation_type="qam", **common, **entry.settings)
+        zeros = frameworks.load().zero_llrs
+        return lambda y, h, s, prior=None: detector(
+            y, h, s, zeros(h, setup.bits_per_symbol) if prior is None else prior
+        )
     if setup.streams > setup.antennas:
         raise ValueError(
             f"sionna-kbest needs at least as many antennas as streams, not {setup.antennas} for "

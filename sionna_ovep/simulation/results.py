@@ -2,18 +2,23 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from math import log
 from pathlib import Path
 from typing import Any
 
 from .counts import Counts
+from .fields import FIELDS, Setup
+from .values import shifted
 
 FILE_NAME = "results.json"
 FORMAT = "sionna-ovep results"
 FORMAT_VERSION = 1
+#: What a curve can be drawn against, and its name in tables and figures.
+AXES = {"snr": "SNR", "ebno": "Eb/N0"}
 _MAX_BYTES = 2**28
+_CODE_SIZES = {"subcarriers", "code_length"}
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,13 @@ class Curve:
     snr_db: tuple[float, ...]
     counts: tuple[Counts, ...]
 
+    def decibels(self, axis: str = "snr") -> tuple[float, ...]:
+        """Return the "snr" or "ebno" of each point in dB."""
+        if checked_axis(axis) == "snr":
+            return self.snr_db
+        offset = Setup.from_dict(self.link).snr_over_ebno_db
+        return tuple(shifted(snr_db, -offset) for snr_db in self.snr_db)
+
     def rates(self, metric: str = "ber") -> list[float]:
         """Return the "ber" or "bler" at each SNR."""
         return [getattr(counts, _checked(metric)) for counts in self.counts]
@@ -33,21 +45,23 @@ class Curve:
         """Return the 95% interval of the "ber" or "bler" at each SNR."""
         return [getattr(counts, f"{_checked(metric)}_interval") for counts in self.counts]
 
-    def required_snr(self, target: float, metric: str = "ber") -> float | None:
-        """Return the SNR in dB at which the rate falls to `target` for the last time.
+    def required_snr(
+        self, target: float, metric: str = "ber", *, axis: str = "snr"
+    ) -> float | None:
+        """Return the "snr" or "ebno" in dB at which the rate falls to `target` for the last time.
 
         The logarithm of the rate is interpolated between two points with errors. The result is None
         where no such pair encloses the target, or where the rate rises above it again.
         """
-        measured = [(s, r) for s, r in zip(self.snr_db, self.rates(metric), strict=True) if r > 0]
-        below = None
-        for snr, rate in reversed(measured):
-            if rate > target:
-                if below is None:
-                    return None
-                return snr + (below[0] - snr) * log(rate / target) / log(rate / below[1])
-            below = snr, rate
-        return below[0] if below and below[1] == target else None
+        return _crossing(self.decibels(axis), self.rates(metric), target)
+
+    def required_snr_interval(
+        self, target: float, metric: str = "ber", *, axis: str = "snr"
+    ) -> tuple[float | None, float | None]:
+        """Return `required_snr` for the lower and for the upper ends of the 95% intervals."""
+        low, high = zip(*self.intervals(metric), strict=True)
+        points = self.decibels(axis)
+        return _crossing(points, low, target), _crossing(points, high, target)
 
 
 @dataclass
@@ -59,6 +73,11 @@ class Results:
     links: list[dict[str, Any]]
     #: (index into `links`, detector, SNR in dB) -> counts
     points: dict[tuple[int, str, float], Counts]
+
+    @property
+    def axis(self) -> str:
+        """Return how the points were given, and are shown: "snr" or "ebno"."""
+        return "ebno" if self.settings.get("ebno") else "snr"
 
     def curves(self) -> list[Curve]:
         """Return a curve for each link and detector, in the order of the settings."""
@@ -88,7 +107,7 @@ class Results:
     def __str__(self) -> str:
         from .report import table
 
-        return table(self.curves())
+        return table(self.curves(), self.axis)
 
     def to_json(self) -> str:
         """Return the text of `results.json`, with one link or point on each line."""
@@ -133,6 +152,12 @@ def load_results(path: str | os.PathLike[str]) -> Results:
     )
 
 
+def checked_axis(axis: str) -> str:
+    if axis not in AXES:
+        raise ValueError(f"axis must be 'snr' or 'ebno', not {axis!r}")
+    return axis
+
+
 def _from_version_1(stored: Mapping[str, Any]) -> Results:
     links = [dict(link) for link in stored["links"]]
     results = Results(dict(stored["settings"]), dict(stored["versions"]), links, {})
@@ -147,7 +172,30 @@ def _from_version_1(stored: Mapping[str, Any]) -> Results:
         ):
             raise ValueError(f"the point {row} is impossible")
         results.points[int(row["link"]), str(row["detector"]), float(row["snr_db"])] = counts
+    for link in links:
+        _check_link(link)
     return results
+
+
+def _check_link(link: Mapping[str, Any]) -> None:
+    """Refuse settings from which no Eb/N0 follows."""
+    for name in ("modulation", "subcarriers", "code_rate", "code_length", "idd_iterations"):
+        if name in link and FIELDS[name].parse(link[name]) != link[name]:
+            raise ValueError(f"the link {link} is impossible")
+    if "modulation" not in link or ("code_rate" in link and not link.keys() & _CODE_SIZES):
+        raise ValueError(f"the link {link} is incomplete")
+
+
+def _crossing(points: Sequence[float], rates: Sequence[float], target: float) -> float | None:
+    measured = [(snr, rate) for snr, rate in zip(points, rates, strict=True) if rate > 0]
+    below = None
+    for snr, rate in reversed(measured):
+        if rate > target:
+            if below is None:
+                return None
+            return snr + (below[0] - snr) * log(rate / target) / log(rate / below[1])
+        below = snr, rate
+    return below[0] if below and below[1] == target else None
 
 
 def _spelling(entry: str) -> list[str]:

@@ -91,7 +91,7 @@ class Run:
                 {d: points[place, d, snr] for d in plan.detectors if (place, d, snr) in points},
             )
             for setup, place in self._places.items()
-            for snr in plan.snr
+            for snr in plan.snr_points(setup)
         }
 
     def complete(self, *, progress: bool) -> None:

@@ -5,13 +5,20 @@ import math
 import os
 import reprlib
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 from . import values
-from .fields import DROP_CHANNELS, FIELDS, MAX_SIZE, Execution, Plan, Setup, declared
+from .code_size import MIN_PAYLOAD, max_payload
+from .entries import takes_prior
+from .fields import FIELDS, MAX_SIZE, Execution, Plan, Setup, declared
 from .scenario_file import read_scenario_file
 
 MAX_CURVE_POINTS = 20_000
+# A slot, or the vectors of a codeword, are drawn in one piece.
+MAX_FRAME_COEFFICIENTS = 2**24
+_DEFAULT_SUBCARRIERS = 48
+_ALTERNATIVES = ({"workers", "scheduler"}, {"snr", "ebno"})
 # A default batch holds about this many channel coefficients: some 0.1 s of work.
 _BATCH_COEFFICIENTS = 2**21
 
@@ -35,22 +42,28 @@ class Scenario:
             if "channel_file" in stored:
                 folder = os.path.dirname(file)
                 stored["channel_file"] = [os.path.join(folder, p) for p in stored["channel_file"]]
-        if overrides.keys() & {"workers", "scheduler"}:
-            stored = {k: v for k, v in stored.items() if k not in ("workers", "scheduler")}
+        for names in _ALTERNATIVES:
+            if overrides.keys() & names:
+                stored = {name: value for name, value in stored.items() if name not in names}
         if "channel_file" in overrides:
             stored.pop("channel", None)
         given = stored | overrides
 
+        if "ebno" in given and given.setdefault("snr", None):
+            raise ValueError("snr and ebno are two ways to give the points; give only one")
         self.plan = Plan(**_with_defaults(Plan, given))
         self.execution = Execution(**_with_defaults(Execution, given))
         if self.execution.workers and self.execution.scheduler:
             raise ValueError("workers starts a cluster and scheduler uses one; give only one")
-        #: How each channel file was read.
+        #: How each channel file was read, and what else the user should know.
         self.notes: list[str] = []
         self.setups = self._sweep(given)
-        # Another channel on the command line may leave a setting of the file without use.
-        replaced = overrides.keys() & {"channel", "channel_file"}
+        # Another channel on the command line, say, may leave a setting of the file without use.
+        replaced = overrides.keys() & {"channel", "channel_file", "waveform", "csi", "code_rate"}
         self._refuse_unused(overrides if replaced else given)
+        single = [name for name in self.plan.detectors if not takes_prior(name)]
+        if single and any((setup.idd_iterations or 1) > 1 for setup in self.setups):
+            self.notes.append(f"One pass only, since they take no priors: {', '.join(single)}")
 
     def _sweep(self, given: Mapping[str, Any]) -> tuple[Setup, ...]:
         axes = {
@@ -60,7 +73,8 @@ class Scenario:
         }
         if "channel_file" in axes:
             axes.setdefault("channel", ["file"])
-        points = math.prod(map(len, axes.values())) * len(self.plan.snr) * len(self.plan.detectors)
+        per_link = len(self.plan.snr or self.plan.ebno or ()) * len(self.plan.detectors)
+        points = math.prod(map(len, axes.values())) * per_link
         if points > MAX_CURVE_POINTS:
             raise ValueError(
                 f"the sweep has {points:,} combinations of link, SNR and detector and the limit is "
@@ -70,8 +84,10 @@ class Scenario:
         return tuple(dict.fromkeys(self._setup(chosen) for chosen in combinations))
 
     def _setup(self, chosen: Mapping[str, Any]) -> Setup:
-        link = _with_defaults(Setup, chosen)
-        link = {name: value for name, value in link.items() if FIELDS[name].applies(link)}
+        link: dict[str, Any] = {}
+        for name, value in _with_defaults(Setup, chosen).items():
+            if FIELDS[name].applies(link):
+                link[name] = value
         if link["channel"] == "file":
             link |= self._inspect_file(link, chosen)
         if link.get("polarization") == "dual" and link["antennas"] % 2:
@@ -79,11 +95,14 @@ class Scenario:
                 f"a dual-polarised array has an even number of antennas, not {link['antennas']}; "
                 "set polarization to single"
             )
-        unit = Setup.from_dict(link).vectors_per_unit
-        link["batch_size"] = (
-            max(1, (link["batch_size"] or _default_batch_size(link)) // unit) * unit
-        )
-        return Setup.from_dict(link)
+        if link.get("waveform") == "ofdm" and not link["subcarriers"]:
+            link["subcarriers"] = -(-_DEFAULT_SUBCARRIERS // link["streams"]) * link["streams"]
+        setup = Setup.from_dict(link)
+        if setup.framed:
+            _check_frame(setup)
+        unit = setup.vectors_per_unit
+        units = max(1, (link["batch_size"] or _default_batch_size(setup)) // unit)
+        return replace(setup, batch_size=units * unit)
 
     def _inspect_file(self, link: Mapping[str, Any], chosen: Mapping[str, Any]) -> dict[str, Any]:
         if link["channel_file"] is None:
@@ -112,11 +131,7 @@ class Scenario:
         for name in names:
             field = FIELDS[name]
             if not any(field.applies(vars(setup)) for setup in self.setups):
-                needs = " and ".join(
-                    f"{other} is {' or '.join(map(str, allowed))}"
-                    for other, allowed in field.only.items()
-                )
-                raise ValueError(f"{name} has an effect only where {needs}; leave it out")
+                raise ValueError(f"{name} has an effect only where {field.condition}; leave it out")
 
 
 def open_channel_file(setup: Setup) -> Any:
@@ -160,12 +175,42 @@ def _with_defaults(group: type, given: Mapping[str, Any]) -> dict[str, Any]:
     defaults = {
         name: None if field.default is None else field.parse(field.default)
         for name, field in declared(group).items()
-        if name not in given
     }
-    return defaults | {name: given[name] for name in declared(group) if name in given}
+    return {name: given.get(name, default) for name, default in defaults.items()}
 
 
-def _default_batch_size(link: Mapping[str, Any]) -> int:
-    fitting = max(1, _BATCH_COEFFICIENTS // (link["antennas"] * link["streams"]))
-    largest = 1024 if link["channel"] in DROP_CHANNELS else 8192
+def _check_frame(setup: Setup) -> None:
+    """Refuse a slot or a codeword that Sionna's blocks cannot make."""
+    size = "subcarriers" if setup.subcarriers else "code_length"
+    given = f"{size} is {getattr(setup, size)}"
+    if setup.subcarriers and setup.subcarriers % setup.streams:
+        raise ValueError(
+            f"{given}, but the streams' pilots take turns; give a multiple of {setup.streams}"
+        )
+    if setup.code_length and setup.code_length % setup.bits_per_symbol:
+        raise ValueError(
+            f"{given}, which does not fill whole {setup.modulation} symbols; give a multiple of "
+            f"{setup.bits_per_symbol}"
+        )
+    coefficients = setup.antennas * setup.streams * setup.vectors_per_unit
+    if coefficients > MAX_FRAME_COEFFICIENTS:
+        raise ValueError(
+            f"{given}, which at {setup.antennas}x{setup.streams} takes {coefficients:,} channel "
+            f"coefficients at once, and the limit is {MAX_FRAME_COEFFICIENTS:,}; lower {size}"
+        )
+    if setup.code_rate and setup.code.k < MIN_PAYLOAD:
+        raise ValueError(
+            f"{given}, which leaves {setup.code.k} information bits, and 5G LDPC needs "
+            f"{MIN_PAYLOAD}; raise {size} or code_rate"
+        )
+    if setup.code_rate and setup.code_length and setup.code.per_stream > 1:
+        raise ValueError(
+            f"{given}, but at code_rate {setup.code_rate:g} a 5G LDPC codeword holds at most "
+            f"{max_payload(setup.code_rate)} information bits; lower {size}"
+        )
+
+
+def _default_batch_size(setup: Setup) -> int:
+    fitting = max(1, _BATCH_COEFFICIENTS // (setup.antennas * setup.streams))
+    largest = 1024 if setup.vectors_per_drop else 8192
     return min(largest, 2 ** int(math.log2(fitting)))

@@ -12,6 +12,7 @@ Parser = Callable[[Any], Any]
 
 MAX_SNR_POINTS = 1000
 MAX_SNR_DB = 200
+DB_DIGITS = 6
 
 
 def canonical(name: str) -> str:
@@ -56,6 +57,21 @@ def number(low: float, high: float) -> Parser:
         if not low <= _finite(value) <= high:
             raise ValueError(f"expected a number from {low:g} to {high:g}")
         return _finite(value) + 0.0  # -0.0 and 0.0 are one value
+
+    return parse
+
+
+def optional_fraction(low: float, high: float) -> Parser:
+    """Return a parser of numbers from `low` to `high`, also written as `1/2`, or of `none`."""
+
+    def parse(value: Any) -> float | None:
+        if value is None or canonical(str(value)) == "none":
+            return None
+        above, slash, below = str(value).partition("/")
+        ratio = _finite(above) / (_finite(below) or math.nan) if slash else _finite(value)
+        if not low <= ratio <= high:
+            raise ValueError(f"expected a number from {low:g} to {high:.4g}, as in 1/2, or none")
+        return ratio
 
     return parse
 
@@ -105,6 +121,11 @@ def path(value: Any) -> str:
     return os.path.expanduser(value)
 
 
+def shifted(decibels: float, offset: float) -> float:
+    """Add with rounding, which makes 0.1 + 0.2 and 0.3 the same point, with the same samples."""
+    return round(decibels + offset, DB_DIGITS) + 0.0
+
+
 def snr_points(value: Any) -> tuple[float, ...]:
     """Parse numbers and `start:stop:step` ranges, which include `stop`, into sorted points."""
     decibels = number(-MAX_SNR_DB, MAX_SNR_DB)
@@ -120,8 +141,7 @@ def snr_points(value: Any) -> tuple[float, ...]:
         steps = (stop - start) / step + 1e-9
         if steps >= MAX_SNR_POINTS:
             raise ValueError(too_many)
-        # Rounding makes 0.1 + 0.2 and 0.3 the same point, with the same samples.
-        points.update(round(start + i * step, 6) + 0.0 for i in range(int(steps) + 1))
+        points.update(shifted(start, i * step) for i in range(int(steps) + 1))
         if len(points) > MAX_SNR_POINTS:
             raise ValueError(too_many)
     return tuple(sorted(points))

@@ -148,3 +148,24 @@ assert not {"tensorflow", "torch", "keras", "sionna", "distributed"} & sys.modul
 """
     subprocess.run([sys.executable, "-c", script, tmp_path / "saved"], check=True)
     assert (tmp_path / "saved" / "ber.png").exists()
+
+
+def test_plot_labels_the_axis_of_a_coded_run(command):
+    shutil.copy(SAVED_RUN.with_name("results_v1_coded.json"), "coded.json")
+    for flags, name in (("", "Eb/N0"), ("--axis snr", "SNR")):
+        status, out, _ = command(f"plot coded.json --bler 0.3 --intervals --out a.svg {flags}")
+        assert status == 0
+        assert out.startswith(f"{name} needed")
+        assert " to " in out
+        assert f"{name} (dB)" in Path("a.svg").read_text()
+
+
+@pytest.mark.slow
+def test_a_coded_run_draws_the_bler_and_resumes(command):
+    line = f"{SMALL} --code-rate 1/2 --code-length 60 --detectors ep".replace("--snr 0", "--ebno 0")
+    status, out, _ = command(line)
+    assert status == 0
+    assert "ber.png and bler.png" in out
+    assert Path("run/bler.png").read_bytes() != Path("run/ber.png").read_bytes()
+    assert command(f"{line} --ebno -3")[0] == 0
+    assert json.loads(Path("run/results.json").read_text())["settings"]["ebno"] == [-3, 0]

@@ -59,8 +59,8 @@ def test_chunks_bound_the_memory_and_parts_add_up_to_the_batch(monkeypatch):
     for module in (link, uncoded):
         monkeypatch.setattr(module, "MAX_VALUES", 2000)
     small = link_of(**SMALL, batch_size=100, precision="double")
-    drawn, draw = [], small._sample
-    small._sample = lambda units, no: drawn.append(int(units)) or draw(units, no)
+    drawn, draw = [], small._transmit
+    small._transmit = lambda units, no: drawn.append(int(units)) or draw(units, no)
 
     def count(seed, *units):
         return untimed(small.run(seed, 0.0, ["sionna-lmmse"], range(*units))["sionna-lmmse"])

@@ -16,7 +16,7 @@ def results():
 
 
 def test_each_detector_has_its_own_colour_and_marker():
-    styles = [detector_style(n) for n in (*NAMES, "ovep:subtract_overlap=false", "sionna-mmse-pic")]
+    styles = [detector_style(n) for n in (*NAMES, "ovep:subtract_overlap=false")]
     for part in zip(*(style[:3] for style in styles), strict=True):
         assert len(set(part)) == len(styles)
 

@@ -3,6 +3,7 @@ import io
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from sionna_ovep.simulation import Counts, Curve, load_results
@@ -11,6 +12,7 @@ from sionna_ovep.simulation.results import FORMAT_VERSION
 
 DATA = Path(__file__).parent / "data"
 VERSION_1 = DATA / "results_v1.json"
+CODED = DATA / "results_v1_coded.json"
 
 
 def curve_of(*errors):
@@ -76,6 +78,43 @@ def test_table_shows_a_bound_where_there_is_no_error():
 
 
 def test_csv_keeps_text_from_becoming_a_formula():
-    curve = Curve({"channel_variable": "=1+1"}, "ovep", (-2.0,), curve_of(5).counts)
+    link = {"modulation": "qpsk", "channel_variable": "=1+1"}
+    curve = Curve(link, "ovep", (-2.0,), curve_of(5).counts)
     (row,) = csv.DictReader(io.StringIO(to_csv([curve])))
     assert (row["channel_variable"], row["snr_db"], row["ber"]) == ("'=1+1", "-2.0", "5e-06")
+
+
+def test_the_required_snr_has_an_interval_from_those_of_the_rates():
+    low, high = curve_of(10**4, 100).required_snr_interval(1e-3)
+    # 100 errors are known to a factor of 1.21, and the rate falls by 10 in 1 dB.
+    assert (low, high) == pytest.approx((1 - 0.047, 1 + 0.048), abs=0.004)
+    assert curve_of(10**4, 990).required_snr_interval(1e-3)[1] is None
+
+
+def test_a_coded_run_is_shown_against_ebno_and_keeps_its_snr():
+    results = load_results(CODED)
+    assert results.to_json() == CODED.read_text()
+    curve = results.curve("ovep", idd_iterations=2)
+    assert curve.decibels("ebno") == tuple(results.settings["ebno"])
+    offset = 10 * np.log10(4 * 1 / 2 * 12 / 14)
+    assert curve.snr_db == pytest.approx(np.add(results.settings["ebno"], offset), abs=1e-6)
+    snr, ebno = (curve.required_snr(0.3, "bler", axis=axis) for axis in ("snr", "ebno"))
+    assert snr - ebno == pytest.approx(offset)
+
+    text = str(results)
+    assert "Eb/N0/dB" in text
+    assert "SNR" not in text
+    assert f"{curve.counts[0].bler:.2e}" in text
+    assert text.count("sionna-lmmse, one pass") == len(curve.counts)
+    row = next(csv.DictReader(io.StringIO(to_csv([curve]))))
+    assert float(row["snr_db"]) - float(row["ebno_db"]) == pytest.approx(offset)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [('"16qam"', '"17qam"'), ('"code_rate": 0.5', '"code_rate": 0'), ('"subcarriers"', '"s"')],
+)
+def test_a_link_without_an_ebno_is_damaged(tmp_path, old, new):
+    (tmp_path / "results.json").write_text(CODED.read_text().replace(old, new))
+    with pytest.raises(ValueError, match="damaged"):
+        load_results(tmp_path)

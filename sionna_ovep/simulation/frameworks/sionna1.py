@@ -9,6 +9,7 @@ from sionna.phy import config
 
 reshape = tf.reshape
 transpose = tf.transpose
+total = tf.reduce_sum
 
 
 def seed(value: int) -> None:
@@ -33,6 +34,24 @@ def cast(value: Any, precision: str) -> Any:
     """Return a number or tensor as a real tensor."""
     dtype = tf.float32 if precision == "single" else tf.float64
     return tf.cast(tf.convert_to_tensor(value, dtype_hint=dtype), dtype)
+
+
+def take(value: Any, indices: Sequence[int], axis: int) -> Any:
+    return tf.gather(value, np.asarray(indices), axis=axis)
+
+
+def clip(value: Any, limit: float) -> Any:
+    return tf.clip_by_value(value, -limit, limit)
+
+
+def scaled(value: Any, gain: Any) -> Any:
+    """Return a complex tensor times a real one."""
+    return value * tf.cast(gain, value.dtype)
+
+
+def zero_llrs(h: Any, bits: int) -> Any:
+    """Return the prior `[vectors, M, bits]` that says nothing."""
+    return tf.zeros([tf.shape(h)[0], h.shape[-1], bits], h.dtype.real_dtype)
 
 
 def identity_times(scale: Any, size: int) -> Any:

@@ -9,6 +9,8 @@ from sionna.phy import config
 
 reshape = torch.reshape
 transpose = torch.permute
+total = torch.sum
+scaled = torch.mul
 size = int
 kbest_width = int
 
@@ -28,6 +30,18 @@ def to_numpy(value: Any) -> np.ndarray:
 def cast(value: Any, precision: str) -> Any:
     dtype = torch.float32 if precision == "single" else torch.float64
     return torch.as_tensor(value, dtype=dtype, device=config.device)
+
+
+def take(value: Any, indices: Sequence[int], axis: int) -> Any:
+    return value.index_select(axis, tensor(indices))
+
+
+def clip(value: Any, limit: float) -> Any:
+    return value.clamp(-limit, limit)
+
+
+def zero_llrs(h: Any, bits: int) -> Any:
+    return h.real.new_zeros(h.shape[0], h.shape[-1], bits)
 
 
 def identity_times(scale: Any, size: int) -> Any:
