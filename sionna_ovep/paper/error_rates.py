@@ -10,7 +10,7 @@ from .sampling import one_link
 
 #: Correlation, modulation and SNRs in dB of each panel.
 PANELS = (
-    (0.0, "qpsk", range(-12, 5, 1)),
+    (0.0, "qpsk", range(-12, 9, 1)),
     (RHO, "qpsk", range(0, 21, 2)),
     (RHO, "16qam", range(8, 29, 2)),
 )
