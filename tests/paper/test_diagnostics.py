@@ -76,7 +76,7 @@ def test_wrong_symbols_of_one_antenna_have_the_error_rate_of_awgn():
 def test_the_detectors_constellation_and_first_smoothing_are_used():
     points = np.exp(2j * np.pi * np.arange(8) / 8).astype(np.complex64)
     psk = Constellation("custom", 3, points=points)
-    detector = OvEPDetector("symbol", constellation=psk, preset="robust", trainable=True)
+    detector = OvEPDetector("symbol", constellation=psk, smoothing=(0.15, 0.01), trainable=True)
     samples = paper.denoiser_samples(detector, [[1]], 60)
     assert not samples.wrong.any()
     assert_allclose(abs(samples.input), 1 / (0.15 * abs(points[1] - points[0]) ** 2), rtol=0.01)
