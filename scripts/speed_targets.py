@@ -23,8 +23,8 @@ from sionna_ovep.simulation.receivers import make_detector
 Rows = Iterator[tuple[str, float, float | None]]
 BLOCKS_4_2 = "ovep:block_size=4:shift=2"
 # Multiplications and multiply-adds per antenna, stream and iteration in sweep_pair (sweep.h):
-# 9 for each cavity, 17 and 5 to form the two filters, 22 and 11 for their messages.
-MULTIPLIES = 73
+# 5 for each cavity, 16 and 5 to form the two filters, 20 and 10 for their messages.
+MULTIPLIES = 61
 
 
 def against_peer(size: tuple[int, int], targets: dict[str, Any], *options: Any) -> Rows:

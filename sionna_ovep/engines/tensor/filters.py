@@ -27,7 +27,8 @@ class RowFilter:
         residual = self._y - self._total(rows * mean[..., None, :])
         weight = variance[..., None, :]
         head, rest = np.s_[..., :1, :], np.s_[..., 1:, :]
-        a, b = 0.0, Pair(0.0, 0.0)
+        a: Array = 0.0
+        b = Pair(0.0, 0.0)
         for remaining in reversed(range(size)):
             power = rows[head].squared()
             pivot = xp.sum(power * weight, -1, True) + xp.sum(noise[head].squared(), -1, True)

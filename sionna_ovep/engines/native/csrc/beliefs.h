@@ -105,7 +105,8 @@ class Beliefs {
   void demap(int slot, V* llrs) {
     const int bits = job_.bits / groups_;
     for (int group = 0; group < groups_; ++group) {
-      job_.per_axis ? score<1, 0>(slot, group, logits_.data()) : score<2, 0>(slot, 0, logits_.data());
+      job_.per_axis ? score<1, 0>(slot, group, logits_.data())
+                    : score<2, 0>(slot, 0, logits_.data());
       for (int bit = 0; bit < bits; ++bit) llrs[bit * groups_ + group] = llr(bits - 1 - bit);
     }
   }
@@ -135,9 +136,14 @@ class Beliefs {
     V registers[Choices ? Choices : 1];
     V* weights = Choices ? registers : logits_.data();
     const V best = score<Axes, Choices>(slot, axis, weights);
+    // Of two choices one is the best, so one exponential serves.
+    const V other = Choices == 2 ? exp_nonpositive<T>(smaller(weights[0], weights[1]) - best) : V{};
     V total{}, sums[Axes] = {};
     for (int k = 0; k < choices; ++k) {
-      weights[k] = exp_nonpositive<T>(weights[k] - best);
+      if constexpr (Choices == 2)
+        weights[k] = weights[k] < best ? other : splat<T>(1);
+      else
+        weights[k] = exp_nonpositive<T>(weights[k] - best);
       total += weights[k];
       for (int a = 0; a < Axes; ++a) sums[a] += weights[k] * points_[k * Axes + a];
     }
@@ -145,7 +151,8 @@ class Beliefs {
     for (int a = 0; a < Axes; ++a) {
       const V mean = sums[a] * scale;
       V spread{};
-      for (int k = 0; k < choices; ++k) spread += weights[k] * squared(points_[k * Axes + a] - mean);
+      for (int k = 0; k < choices; ++k)
+        spread += weights[k] * squared(points_[k * Axes + a] - mean);
       beliefs_[slot].mean[axis + a] = mean;
       beliefs_[slot].variance[axis + a] = spread * scale;
     }
@@ -154,7 +161,8 @@ class Beliefs {
   V llr(int place) const {
     const V lowest = splat(std::numeric_limits<T>::lowest());
     V best[2] = {lowest, lowest}, total[2] = {};
-    for (int k = 0; k < choices_; ++k) best[k >> place & 1] = larger(logits_[k], best[k >> place & 1]);
+    for (int k = 0; k < choices_; ++k)
+      best[k >> place & 1] = larger(logits_[k], best[k >> place & 1]);
     V result = best[1] - best[0];
     if (job_.output == Output::maxlog || choices_ == 2) return result;
     for (int k = 0; k < choices_; ++k)

@@ -32,9 +32,14 @@ class BlockEP {
 
   void start(const Beliefs<T>& beliefs) {
     spread(beliefs);
-    for (std::size_t p = 0; p < rows_.panels.size(); ++p)
-      for (int m = 0; m < streams_; ++m)
-        cavities_[p * streams_ + m] = {posterior_[m].variance * T(job_.init_variance), posterior_[m].mean};
+    for (int m = 0; m < streams_; ++m) {  // line 1
+      const V variance = 1 / posterior_[m].precision;
+      cavities_[m] = {variance * T(job_.init_variance), posterior_[m].pull * variance};
+      // No posterior exists yet. NaN is never positive, so the first sweep holds every cavity.
+      posterior_[m].precision = splat(std::numeric_limits<T>::quiet_NaN());
+    }
+    for (std::size_t p = 1; p < rows_.panels.size(); ++p)
+      std::memcpy(&cavities_[p * streams_], cavities_.data(), streams_ * sizeof(Moments<V>));
     for (const Step& step : steps_) {
       const PanelState<T> panel = state_of(step, 0);
       if (step.form == Form::streams)
@@ -48,8 +53,8 @@ class BlockEP {
     // Going back and forth starts each iteration on what is still in the cache.
     const int direction = iteration % 2 ? -1 : 1;
     const T damping = iteration ? job_.damping[iteration - 1] : 1;
-    const Sweep<T> sweep{posterior_.data(), sums_.data(), streams_, direction,
-                         iteration > 0,     damping,      1 - damping, T(job_.cavity_floor)};
+    const Sweep<T> sweep{posterior_.data(), sums_.data(),        streams_, direction, damping,
+                         1 - damping,       T(job_.cavity_floor)};
     for (std::size_t i = 0; i < steps_.size(); ++i)
       run(sweep, steps_[direction > 0 ? i : steps_.size() - 1 - i]);
     combine(iteration, beliefs);
@@ -76,7 +81,7 @@ class BlockEP {
       const int size = int(panels[p].rows.size());
       const bool has_overlap_row = p + 1 < panels.size() && panels[p + 1].subtracted;
       Form form = size < streams_ ? Form::rows : Form::streams;
-      if (form == Form::rows && size == 2 && has_overlap_row)
+      if (form == Form::rows && size == 2 && has_overlap_row && job_.cavity_floor == 0)
         form = outgrows_cache ? Form::forgetful_pair : Form::pair;
       steps.push_back({form, p, used_});
       const int count = form == Form::pair || form == Form::forgetful_pair ? 2 : 1;
@@ -106,7 +111,8 @@ class BlockEP {
       case Form::pair:
         return sweep_pair<T, true>(sweep, panel, state_of(step, 1), nullptr);
       case Form::forgetful_pair:
-        return sweep_pair<T, false>(sweep, panel, state_of(step, 1), &filters_[step.offsets.filters]);
+        return sweep_pair<T, false>(sweep, panel, state_of(step, 1),
+                                    &filters_[step.offsets.filters]);
       case Form::streams:
         for (int m = 0; m < streams_; ++m) sweep.update_cavity(panel, m, panel.messages[m]);
         stream_filter_.run(&grams_[step.offsets.grams], panel.cavities, panel.messages);
@@ -114,17 +120,20 @@ class BlockEP {
     }
   }
 
-  // Gives every lane the posterior of its own vector.
+  // Line 17, for every lane from its own vector. The floor is far below any variance that matters.
   void spread(const Beliefs<T>& beliefs) {
-    for (int m = 0; m < streams_; ++m) {
-      const Belief<T>& belief = beliefs[beliefs.slot_of(m)];
+    constexpr T least_variance = epsilon<T> * epsilon<T> * epsilon<T> * epsilon<T>;
+    for (int slot = 0; slot < beliefs.slots; ++slot) {
+      const Belief<T>& belief = beliefs[slot];
+      const V precision = 1 / at_least<T>(belief.variance[0] + belief.variance[1], least_variance);
+      const V re = belief.mean[0] * precision, im = belief.mean[1] * precision;
       if (rows_.across_vectors) {
-        posterior_[m] = {belief.variance[0] + belief.variance[1], {belief.mean[0], belief.mean[1]}};
-      } else {
-        const int lane = beliefs.lane_of(m, 0);
-        posterior_[m] = {splat<T>(belief.variance[0][lane] + belief.variance[1][lane]),
-                         {splat<T>(belief.mean[0][lane]), splat<T>(belief.mean[1][lane])}};
+        posterior_[slot] = {precision, {re, im}};
+        continue;
       }
+      for (int lane = 0; lane < smaller(lanes<T>, streams_ - slot * lanes<T>); ++lane)
+        posterior_[slot * lanes<T> + lane] = {splat<T>(precision[lane]),
+                                              {splat<T>(re[lane]), splat<T>(im[lane])}};
     }
   }
 
@@ -150,7 +159,7 @@ class BlockEP {
   Buffer<Moments<V>> cavities_;
   Buffer<Message<V>> messages_;
   Buffer<PairFilters<T>> filters_;
-  Buffer<Moments<V>> posterior_;
+  Buffer<Message<V>> posterior_;
   Buffer<Message<V>> sums_;
   Buffer<C> row_storage_, grams_;
   StreamFilter<T, C> stream_filter_;

@@ -82,7 +82,8 @@ struct Entry {
   V power;
 };
 
-// A Gaussian by its moments, and by its natural parameters: exp(-precision |x|^2 + 2 Re(conj(x) pull)).
+// A Gaussian by its moments, and by its natural parameters: exp(-precision |x|^2 + 2 Re(conj(x)
+// pull)).
 template <class V, class Value = Complex<V>>
 struct Moments {
   V variance;

@@ -35,7 +35,7 @@ struct Job {
   View y, h, noise, prior, out;
   bool noise_is_matrix = false;
 
-  std::vector<Span> blocks, overlaps;  // overlaps[l] follows blocks[l]
+  std::vector<Span> blocks, overlaps;      // overlaps[l] follows blocks[l]
   std::vector<double> damping, smoothing;  // one value per iteration
   double init_variance = 1, early_stop = 0, cavity_floor = 0;
   bool real_valued = false, sorted_qr = false;

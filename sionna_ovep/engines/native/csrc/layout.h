@@ -48,14 +48,16 @@ class Rows {
         sources_(assign_rows(job)),
         entries_(sources_.size() * (streams_ + 1)) {
     for (std::size_t p = 0; p < panels.size(); ++p)
-      for (const std::size_t row : panel_rows_[p]) panels[p].rows.push_back(&entries_[row * (streams_ + 1)]);
+      for (const std::size_t row : panel_rows_[p])
+        panels[p].rows.push_back(&entries_[row * (streams_ + 1)]);
   }
 
   // Keeps one vector of the tile, as the rows of [H, y].
   void stage(const Observation<T>& observation, int vector) {
     for (int n = 0; n < height_; ++n) {
       const int row = vector * height_ + n;
-      std::memcpy(staged_.row(row), observation.h.row(n), observation.h.chunks * sizeof(Complex<Vec<T>>));
+      std::memcpy(staged_.row(row), observation.h.row(n),
+                  observation.h.chunks * sizeof(Complex<Vec<T>>));
       staged_.set(row, streams_, observation.y.get(0, n));
     }
   }

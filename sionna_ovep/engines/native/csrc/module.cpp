@@ -64,10 +64,14 @@ Output output_named(const std::string& name) {
 
 std::optional<std::string> name_of(Fault fault) {
   switch (fault) {
-    case Fault::negative_noise: return "negative_noise";
-    case Fault::not_hermitian: return "not_hermitian";
-    case Fault::not_positive_definite: return "not_positive_definite";
-    default: return std::nullopt;
+    case Fault::negative_noise:
+      return "negative_noise";
+    case Fault::not_hermitian:
+      return "not_hermitian";
+    case Fault::not_positive_definite:
+      return "not_positive_definite";
+    default:
+      return std::nullopt;
   }
 }
 

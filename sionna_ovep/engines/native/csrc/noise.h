@@ -23,6 +23,7 @@ class Noise {
   void load(const char* source) {
     finite = true;
     fault = Fault::none;
+    correlated_ = job_.noise_is_matrix && !is_real_diagonal(source);
     const std::ptrdiff_t step = job_.noise.row_stride + job_.noise.column_stride;
     for (int n = 0; n < size_; ++n) {
       const T variance = read<T>(source + n * step);
@@ -30,7 +31,6 @@ class Noise {
       if (variance < 0) fault = Fault::negative_noise;
       deviation[n] = variance > 0 ? std::sqrt(variance) : 0;
     }
-    correlated_ = job_.noise_is_matrix && !is_real_diagonal(source);
     if (correlated_) load_correlations(source);
     if (correlated_ && finite && fault == Fault::none) factorise();
   }

@@ -14,7 +14,13 @@ class Observation {
   bool finite = true;
 
   explicit Observation(const Job& job)
-      : h(job.antennas, job.streams), y(1, job.antennas), job_(job), noise_(job), qr_(job), gain_(job.antennas) {}
+      : h(job.antennas, job.streams),
+        y(1, job.antennas),
+        job_(job),
+        noise_(job),
+        qr_(job),
+        gain_(job.antennas),
+        packed_(job.antennas * job.streams + lanes<T>) {}
 
   // Work on S and H is kept for as long as the vectors share them.
   Fault load(std::int64_t vector) {
@@ -30,12 +36,12 @@ class Observation {
 
  private:
   void load_channel(const char* source) {
+    pack(source);
     Vec<T> poison{};
     for (int n = 0; n < job_.antennas; ++n) {
-      load_row(source + n * job_.h.row_stride, n);
       Vec<T> peaks{};
       for (int c = 0; c < h.chunks; ++c) {
-        const auto [re, im] = h.row(n)[c];
+        const auto [re, im] = h.row(n)[c] = chunk_of(n, c);
         peaks = larger(larger(larger(re, -re), larger(im, -im)), peaks);
         poison += re * 0 + im * 0;
       }
@@ -49,19 +55,25 @@ class Observation {
     qr_.transform_channel(h);
   }
 
-  void load_row(const char* source, int n) {
-    for (int c = 0; c < h.chunks; ++c) {
-      Vec<T> pairs[2] = {};
-      const int count = smaller(lanes<T>, job_.streams - c * lanes<T>);
-      const std::ptrdiff_t stride = job_.h.column_stride, size = sizeof(Complex<T>);
-      const char* first = source + c * lanes<T> * stride;
-      if (stride == size)
-        std::memcpy(pairs, first, count * size);
-      else
-        for (int m = 0; m < count; ++m)
-          std::memcpy(reinterpret_cast<char*>(pairs) + m * size, first + m * stride, size);
-      h.row(n)[c] = {alternate<T, 0>(pairs[0], pairs[1]), alternate<T, 1>(pairs[0], pairs[1])};
+  // A contiguous copy with room behind it lets every row be read in whole SIMD vectors.
+  void pack(const char* source) {
+    const std::ptrdiff_t size = sizeof(Complex<T>), streams = job_.streams;
+    if (job_.h.column_stride == size && job_.h.row_stride == streams * size) {
+      std::memcpy(packed_.data(), source, job_.antennas * streams * size);
+      return;
     }
+    for (int n = 0; n < job_.antennas; ++n)
+      for (int m = 0; m < streams; ++m)
+        packed_[n * streams + m] =
+            read<Complex<T>>(source + n * job_.h.row_stride + m * job_.h.column_stride);
+  }
+
+  OVEP_INLINE Complex<Vec<T>> chunk_of(int n, int c) const {
+    const char* first = reinterpret_cast<const char*>(&packed_[n * job_.streams + c * lanes<T>]);
+    const Vec<T> low = read<Vec<T>>(first), high = read<Vec<T>>(first + sizeof low);
+    const Vec<T> beyond = lane_numbers<T>() - T(job_.streams - c * lanes<T>);
+    return {beyond < 0 ? alternate<T, 0>(low, high) : Vec<T>{},
+            beyond < 0 ? alternate<T, 1>(low, high) : Vec<T>{}};
   }
 
   void load_received(const char* source) {
@@ -80,6 +92,7 @@ class Observation {
   Noise<T> noise_;
   SortedQR<T> qr_;
   Buffer<T> gain_;
+  Buffer<Complex<T>> packed_;
   const char *last_noise_ = nullptr, *last_channel_ = nullptr;
   bool channel_finite_ = true;
 };

@@ -72,7 +72,8 @@ class RealEP {
     const V posterior = posterior_precision(belief, axis);
     const V precision = posterior - belief.precision[axis];
     const V pull = posterior * belief.mean[axis] - belief.pull[axis];
-    site.precision = precision > 0 ? site.precision * damping + precision * (1 - damping) : site.precision;
+    site.precision =
+        precision > 0 ? site.precision * damping + precision * (1 - damping) : site.precision;
     site.pull = precision > 0 ? site.pull * damping + pull * (1 - damping) : site.pull;
   }
 

@@ -17,14 +17,15 @@ struct RowFilter {
   using V = Vec<T>;
   using C = Complex<V>;
 
-  std::conditional_t<Size == 0, const Entry<V>* const*, const Entry<V>* [Size ? Size : 1]> rows;
+  std::conditional_t<Size == 0, const Entry<V>* const*, const Entry<V> * [Size ? Size : 1]> rows;
   int runtime_size;
   Storage storage;
+  V unit;
 
   OVEP_INLINE int size() const { return Size ? Size : runtime_size; }
   OVEP_INLINE C& residual(int i) { return storage[i]; }
   OVEP_INLINE C& column(int i) { return storage[size() + i]; }
-  // The lower triangle of C, and after solve() that of L with 1 / D on the diagonal.
+  // The lower triangle of C, and after solve() that of L with unit / D on the diagonal.
   OVEP_INLINE C& lower(int i, int j) { return storage[2 * size() + i * (i + 1) / 2 + j]; }
 
   OVEP_INLINE void start(const Entry<V>* const* panel_rows, int streams) {
@@ -50,8 +51,10 @@ struct RowFilter {
     }
   }
 
-  // Factorises C and replaces the residual e by D^-1 L^-1 e.
+  // Factorises C and replaces the residual e by D^-1 L^-1 e. It then multiplies that and 1 / D by
+  // the first pivot, which saves each message a product.
   OVEP_INLINE void solve() {
+    unit = lower(0, 0).re;
 #pragma GCC unroll 8
     for (int i = 0, count = size(); i < count; ++i) {
       V pivot = lower(i, i).re;
@@ -65,27 +68,32 @@ struct RowFilter {
         column(j) = entry;
         lower(i, j) = entry * lower(j, j).re;
         pivot = pivot - entry.re * lower(i, j).re - entry.im * lower(i, j).im;
-        residual(i) = minus_product(residual(i), entry, residual(j));
+        residual(i) = minus_product(residual(i), lower(i, j), residual(j));
       }
-      lower(i, i).re = 1 / larger(pivot, least);
+      lower(i, i).re = 1 / (i ? larger(pivot, least) : pivot);
+    }
+#pragma GCC unroll 8
+    for (int i = 1, count = size(); i < count; ++i) {
+      lower(i, i).re *= unit;
       residual(i) = residual(i) * lower(i, i).re;
     }
   }
 
   OVEP_INLINE Message<V> message(int m, const Moments<V>& cavity) {
-    V a = -V{};  // adding to -0 compiles to nothing, adding to +0 does not
-    C b{a, a};
+    V a = rows[0][m].power;
+    column(0) = rows[0][m].value;
+    C b = plus_inner(C{-V{}, -V{}}, column(0), residual(0));  // adding -0 compiles to nothing
 #pragma GCC unroll 8
-    for (int i = 0, count = size(); i < count; ++i) {
+    for (int i = 1, count = size(); i < count; ++i) {
       C entry = rows[i][m].value;
 #pragma GCC unroll 8
       for (int j = 0; j < i; ++j) entry = minus_product(entry, lower(i, j), column(j));
       column(i) = entry;
-      a = a + (i ? squared(entry) : rows[0][m].power) * lower(i, i).re;
+      a = a + squared(entry) * lower(i, i).re;
       b = plus_inner(b, entry, residual(i));
     }
     // 1 - v a cancels where one stream dominates. The floor caps the precision and keeps the mean.
-    const V gain = 1 / at_least<T>(1 - cavity.variance * a, 64 * epsilon<T>);
+    const V gain = 1 / larger(unit - cavity.variance * a, unit * (64 * epsilon<T>));
     return {a * gain, (b + cavity.mean * a) * gain};
   }
 };

@@ -27,6 +27,14 @@ OVEP_INLINE Vec<T> splat(T value) {
   return value - Vec<T>{};
 }
 
+template <class T>
+OVEP_INLINE Vec<T> lane_numbers() {
+  Vec<T> numbers{};
+#pragma GCC unroll 16
+  for (int lane = 0; lane < lanes<T>; ++lane) numbers[lane] = lane;
+  return numbers;
+}
+
 // Both return `b` where `a` is NaN.
 template <class V>
 OVEP_INLINE V larger(V a, V b) {
@@ -70,7 +78,8 @@ OVEP_INLINE T lane_sum(Vec<T> v) {
 
 template <class T>
 OVEP_INLINE T lane_max(Vec<T> v) {
-  for (int left = lanes<T>; left > 1; left /= 2) v = larger(alternate<T, 0>(v, v), alternate<T, 1>(v, v));
+  for (int left = lanes<T>; left > 1; left /= 2)
+    v = larger(alternate<T, 0>(v, v), alternate<T, 1>(v, v));
   return v[0];
 }
 

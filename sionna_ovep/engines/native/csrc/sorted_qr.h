@@ -38,7 +38,8 @@ class SortedQR {
   void transform_vector(Matrix<T>& y) const {
     for (int j = 0; j < steps_; ++j) {
       Chunk sum{};
-      for (int c = j / lanes<T>; c < y.chunks; ++c) sum = plus_inner(sum, reflectors_.row(j)[c], y.row(0)[c]);
+      for (int c = j / lanes<T>; c < y.chunks; ++c)
+        sum = plus_inner(sum, reflectors_.row(j)[c], y.row(0)[c]);
       y.subtract(0, reflectors_.row(j), {lane_sum<T>(sum.re), lane_sum<T>(sum.im)}, j);
     }
   }
@@ -80,14 +81,16 @@ class SortedQR {
     }
     for (int m = 0; m < streams_; ++m) {  // an insertion sort, which NaN cannot derail
       int place = m;
-      for (; place && error_of(order_[place - 1]) < error_of(m); --place) order_[place] = order_[place - 1];
+      for (; place && error_of(order_[place - 1]) < error_of(m); --place)
+        order_[place] = order_[place - 1];
       order_[place] = m;
     }
   }
 
   T error_of(int stream) const { return gram_.get(stream, stream).re; }
 
-  // Row j of `reflectors_` becomes u, with |u|^2 = 2, so that I - u u^H clears the column below row j.
+  // Row j of `reflectors_` becomes u, with |u|^2 = 2, so that I - u u^H clears the column below row
+  // j.
   void make_reflector(const Matrix<T>& h, int j) {
     T power = 0;
     for (int n = j; n < antennas_; ++n) {

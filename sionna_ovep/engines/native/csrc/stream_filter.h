@@ -21,7 +21,8 @@ void form_gram(const Entry<Vec<T>>* const* rows, int count, int streams, Complex
       C sums[width] = {};
       for (int n = 0; n < count; ++n)
 #pragma GCC unroll 4
-        for (int c = 0; c < width; ++c) sums[c] = plus_inner(sums[c], rows[n][i].value, rows[n][columns[c]].value);
+        for (int c = 0; c < width; ++c)
+          sums[c] = plus_inner(sums[c], rows[n][i].value, rows[n][columns[c]].value);
       for (int c = 0; c < width && columns[c] <= i; ++c)
         gram[triangle(i) + columns[c]] = i < streams ? sums[c] : conjugate(sums[c]);
     }
@@ -62,7 +63,8 @@ class StreamFilter {
     for (int c = 0; c < Width; ++c) sums[c] = sides[j * Width + c];
     for (int k = from; k < j; ++k)
 #pragma GCC unroll 4
-      for (int c = 0; c < Width; ++c) sums[c] = minus_product(sums[c], row[k], sides[k * Width + c]);
+      for (int c = 0; c < Width; ++c)
+        sums[c] = minus_product(sums[c], row[k], sides[k * Width + c]);
 #pragma GCC unroll 4
     for (int c = 0; c < Width; ++c) sides[j * Width + c] = sums[c];
   }

@@ -19,33 +19,25 @@ struct PanelState {
 template <class T>
 struct Sweep {
   using V = Vec<T>;
-  const Moments<V>* posterior;
+  const Message<V>* posterior;
   Message<V>* sums;
   int streams, direction;
-  bool has_messages;
   T damping, fresh;  // they add up to 1
   T cavity_floor;
 
-  // Lines 18-21, multiplied through by the posterior variance so that it may be zero. Where the
-  // cavity's share of the precision is negative, the paper holds the old cavity; `cavity_floor`
-  // raises the share instead, and moves the mean so that the posterior's still matches.
+  // Lines 18-21. Where the cavity's precision is negative, the paper holds the old cavity.
+  template <bool MayFloor = true>
   OVEP_INLINE Moments<V> update_cavity(const PanelState<T>& panel, int m, Message<V> sent) const {
     Moments<V> cavity = panel.cavities[m];
-    if (!has_messages) return cavity;
-    const auto [variance, mean] = posterior[m];
-    V share = 1 - variance * sent.precision;
-    Complex<V> target = mean - sent.pull * variance;
-    if (cavity_floor > 0) {
-      // Unlimited, the move would drown the mean in rounding errors at very high SNR.
-      constexpr T move_limit = 1000;
-      const Complex<V> move = (target - mean * share) * (move_limit / at_least<T>(1 - share, move_limit));
-      share = larger(share, splat(cavity_floor));
-      target = move + mean * share;
-    }
-    const V step = fresh / share;
-    cavity.variance = share > 0 ? cavity.variance * damping + variance * step : cavity.variance;
-    cavity.mean.re = share > 0 ? cavity.mean.re * damping + target.re * step : cavity.mean.re;
-    cavity.mean.im = share > 0 ? cavity.mean.im * damping + target.im * step : cavity.mean.im;
+    const Message<V> whole = posterior[m];
+    const auto [precision, pull] =
+        MayFloor && cavity_floor > 0
+            ? floored_quotient(whole, sent)
+            : Message<V>{whole.precision - sent.precision, whole.pull - sent.pull};
+    const V step = fresh / precision;
+    cavity.variance = precision > 0 ? cavity.variance * damping + step : cavity.variance;
+    cavity.mean.re = precision > 0 ? cavity.mean.re * damping + pull.re * step : cavity.mean.re;
+    cavity.mean.im = precision > 0 ? cavity.mean.im * damping + pull.im * step : cavity.mean.im;
     panel.cavities[m].variance = cavity.variance;
     store(panel.cavities[m].mean, cavity.mean);
     return cavity;
@@ -74,6 +66,17 @@ struct Sweep {
   }
 
  private:
+  // Raises the precision instead of holding, and moves the mean so that the posterior's matches.
+  OVEP_INLINE Message<V> floored_quotient(Message<V> whole, Message<V> sent) const {
+    // Unlimited, the move would drown the mean in rounding errors at very high SNR.
+    const V limit = whole.precision * 1000,
+            precision = larger(whole.precision - sent.precision, whole.precision * cavity_floor);
+    const Complex<V> mean = whole.pull * (1 / whole.precision);
+    const Complex<V> move =
+        (mean * sent.precision - sent.pull) * (limit / larger(sent.precision, limit));
+    return {precision, move + mean * precision};
+  }
+
   // Part by part, because GCC copies a whole struct through the stack.
   OVEP_INLINE static void store(Complex<V>& target, Complex<V> value) {
     target.re = value.re;
@@ -84,9 +87,11 @@ struct Sweep {
 template <class T, class Filter>
 OVEP_INLINE void sweep_with(const Sweep<T> sweep, const PanelState<T> panel, Filter& filter) {
   filter.start(panel.rows, sweep.streams);
-  for (int m = 0; m < sweep.streams; ++m) filter.add_stream(m, sweep.update_cavity(panel, m, panel.messages[m]));
+  for (int m = 0; m < sweep.streams; ++m)
+    filter.add_stream(m, sweep.update_cavity(panel, m, panel.messages[m]));
   filter.solve();
-  for (int m = 0; m < sweep.streams; ++m) sweep.add(m, sweep.template send<true>(panel, filter, m), panel.subtracted);
+  for (int m = 0; m < sweep.streams; ++m)
+    sweep.add(m, sweep.template send<true>(panel, filter, m), panel.subtracted);
 }
 
 template <class T, int Size>
@@ -98,13 +103,18 @@ __attribute__((noinline)) void sweep_unrolled(const Sweep<T>& sweep, const Panel
 template <class T>
 void sweep_single(const Sweep<T>& sweep, const PanelState<T>& panel, Complex<Vec<T>>* storage) {
   switch (panel.size) {
-    case 1: return sweep_unrolled<T, 1>(sweep, panel);
-    case 2: return sweep_unrolled<T, 2>(sweep, panel);
-    case 3: return sweep_unrolled<T, 3>(sweep, panel);
-    case 4: return sweep_unrolled<T, 4>(sweep, panel);
-    case 6: return sweep_unrolled<T, 6>(sweep, panel);
+    case 1:
+      return sweep_unrolled<T, 1>(sweep, panel);
+    case 2:
+      return sweep_unrolled<T, 2>(sweep, panel);
+    case 3:
+      return sweep_unrolled<T, 3>(sweep, panel);
+    case 4:
+      return sweep_unrolled<T, 4>(sweep, panel);
+    case 6:
+      return sweep_unrolled<T, 6>(sweep, panel);
   }
-  RowFilter<T, 0, Complex<Vec<T>>*> filter{nullptr, panel.size, storage};
+  RowFilter<T, 0, Complex<Vec<T>>*> filter{nullptr, panel.size, storage, {}};
   sweep_with(sweep, panel, filter);
 }
 
@@ -138,9 +148,9 @@ __attribute__((noinline)) void sweep_pair(const Sweep<T> sweep, const PanelState
   }
   for (int m = 0; m < sweep.streams; ++m) {
     const auto plus = Keep ? block.messages[m] : before.block.message(m, block.cavities[m]);
-    now.block.add_stream(m, sweep.update_cavity(block, m, plus));
+    now.block.add_stream(m, sweep.template update_cavity<false>(block, m, plus));
     const auto minus = Keep ? overlap.messages[m] : before.overlap.message(m, overlap.cavities[m]);
-    now.overlap.add_stream(m, sweep.update_cavity(overlap, m, minus));
+    now.overlap.add_stream(m, sweep.template update_cavity<false>(overlap, m, minus));
     if constexpr (!Keep) {
       prefetch_next(block.cavities + m, sweep.direction * 2 * sweep.streams);
       prefetch_next(overlap.cavities + m, sweep.direction * 2 * sweep.streams);

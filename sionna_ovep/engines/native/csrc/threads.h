@@ -73,7 +73,8 @@ inline Fault run_on_threads(const Kernel& kernel, const Job& job, int max_thread
   std::vector<std::thread> helpers;
   helpers.reserve(count);
   try {
-    for (int index = 1; index < count; ++index) keep_off_this_core(helpers.emplace_back(work, index));
+    for (int index = 1; index < count; ++index)
+      keep_off_this_core(helpers.emplace_back(work, index));
   } catch (const std::system_error&) {
     // The threads that did start take over the work.
   }
