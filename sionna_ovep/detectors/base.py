@@ -158,14 +158,16 @@ class Detector(host.Layer):  # type: ignore[name-defined]
 
     def _scaled(self, soft: Array) -> Array:
         if self._has_weights:
-            return soft * xp.clip(self._as_real(self.llr_scale), *LLR_SCALE_RANGE)
+            # An invalid vector's NaN must not reach the scale's gradient.
+            valid = xp.isfinite(soft)
+            scale = xp.clip(self._as_real(self.llr_scale), *LLR_SCALE_RANGE)
+            return xp.where(valid, xp.where(valid, soft, 0.0) * scale, soft)
         return soft if self._settings.llr_scale == 1 else soft * self._settings.llr_scale
 
     def _symbol_logits(self, belief: Array) -> Array:
         precision, pull = belief[..., :2], belief[..., 2:4]
-        logits = log_likelihoods(xp, precision, pull, self._alphabet.table(False, belief))[
-            ..., 0, :
-        ]
+        points = self._alphabet.table(False, belief)
+        logits = log_likelihoods(xp, precision, pull, points)[..., 0, :]
         if self._settings.real_valued:
             # Sionna's EP returns the Gaussian's exponent, not normalised.
             peak = xp.sum(pull * results.ratio(xp, pull, precision), -1, True)

@@ -45,10 +45,13 @@ def native_obstacle() -> str | None:
     return None
 
 
+# AutoGraph has nothing to convert in an engine, and takes seconds to find that out.
+@tf.autograph.experimental.do_not_convert
 def run_tensor(request: Request, operands: Operands) -> Array:
     return tensor.run(xp, request, operands)  # type: ignore[arg-type]
 
 
+@tf.autograph.experimental.do_not_convert
 def run_native(request: Request, operands: Operands) -> Array:
     given = {name: x for name, x in operands._asdict().items() if x is not None}
 

@@ -125,6 +125,7 @@ def map_chunks(work: Callable[[Array], Array], count: Any, entries: int, like: A
     chunks = chunks if isinstance(count, int) else tf.maximum(chunks, 1)
     size = (count + chunks - 1) // chunks
     pieces = reshape(tf.minimum(tf.range(chunks * size), count - 1), [chunks, size])
+    work = tf.autograph.experimental.do_not_convert(work)
     results = tf.map_fn(work, pieces, fn_output_signature=like.dtype, parallel_iterations=1)
     return reshape(results, [chunks * size, *shape(results)[2:]])[:count]
 

@@ -56,7 +56,7 @@ def test_a_graph_inside_an_xla_function_uses_the_tensor_engine():
 
 def test_forcing_the_kernel_under_xla_is_refused():
     detector = OvEPDetector("bit", 2, backend="native")
-    with pytest.raises(RuntimeError, match="XLA.*backend='auto'"):
+    with pytest.raises(RuntimeError, match=r"XLA.*backend='auto'"):
         tf.function(detector, jit_compile=True)(*INPUTS)
 
 
@@ -111,7 +111,7 @@ def test_format_version_1_still_loads():
 
 
 def test_a_later_format_is_refused():
-    with pytest.raises(ValueError, match="format_version.*upgrade"):
+    with pytest.raises(ValueError, match=r"format_version.*upgrade"):
         OvEPDetector.from_config(OvEPDetector("bit", 2).get_config() | {"format_version": 2})
 
 

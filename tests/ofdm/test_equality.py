@@ -40,7 +40,7 @@ def test_every_detector_has_sionnas_signature_and_its_own_algorithm(link, name):
     ours, theirs = (
         list(inspect.signature(c.__init__).parameters)[:-1] for c in (kind, sionna_ofdm.EPDetector)
     )
-    assert ours == theirs
+    assert ours == [*theirs, "device"]
     detector = kind("bit", *link.setup, llr_scale=0.5, **SETTINGS)
     assert_same(detector(*link.inputs), wrapped(link, name, llr_scale=0.5)(*link.inputs))
     assert (
