@@ -22,7 +22,7 @@ from sionna_ovep.simulation.receivers import make_detector
 # A description, the measured ratio, and the least that it must be (None for no target).
 Rows = Iterator[tuple[str, float, float | None]]
 BLOCKS_4_2 = "ovep:block_size=4:shift=2"
-# Multiplications and multiply-adds per antenna, stream and iteration in sweep_pair (sweep.h):
+# Multiplications and multiply-adds per antenna, stream and iteration in pairs.h:
 # 5 for each cavity, 16 and 5 to form the two filters, 20 and 10 for their messages.
 MULTIPLIES = 61
 

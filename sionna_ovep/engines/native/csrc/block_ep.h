@@ -3,9 +3,8 @@
 #pragma once
 
 #include "beliefs.h"
-#include "layout.h"
+#include "pairs.h"
 #include "stream_filter.h"
-#include "sweep.h"
 
 namespace ovep {
 namespace {
@@ -20,104 +19,91 @@ class BlockEP {
       : job_(job),
         rows_(rows),
         streams_(job.streams),
-        steps_(plan_steps()),
-        cavities_(rows.panels.size() * streams_),
-        messages_(used_.messages),
-        filters_(used_.filters),
+        pairs_(count_pairs()),
+        singles_(rows.panels.size() - 2 * pairs_),
+        cached_pairs_(rows.panels, outgrows_cache() ? 0 : pairs_, streams_),
+        large_pairs_(rows.panels, outgrows_cache() ? pairs_ : 0, streams_),
+        first_cavities_(streams_),
+        cavities_(singles_ * streams_),
+        messages_(singles_ * streams_),
         posterior_(streams_),
         sums_(ceil_div(streams_, lanes<T>) * lanes<T>),
         row_storage_(row_storage_size(smaller(job.blocks[0].size, streams_))),
-        grams_(used_.grams),
-        stream_filter_(used_.grams ? streams_ : 0) {}
+        grams_(count_tall_panels() * gram_size()),
+        stream_filter_(count_tall_panels() ? streams_ : 0) {}
 
   void start(const Beliefs<T>& beliefs) {
     spread(beliefs);
     for (int m = 0; m < streams_; ++m) {  // line 1
       const V variance = 1 / posterior_[m].precision;
-      cavities_[m] = {variance * T(job_.init_variance), posterior_[m].pull * variance};
+      first_cavities_[m] = {variance * T(job_.init_variance), posterior_[m].pull * variance};
       // No posterior exists yet. NaN is never positive, so the first sweep holds every cavity.
       posterior_[m].precision = splat(std::numeric_limits<T>::quiet_NaN());
     }
-    for (std::size_t p = 1; p < rows_.panels.size(); ++p)
-      std::memcpy(&cavities_[p * streams_], cavities_.data(), streams_ * sizeof(Moments<V>));
-    for (const Step& step : steps_) {
-      const PanelState<T> panel = state_of(step, 0);
-      if (step.form == Form::streams)
-        form_gram<T>(panel.rows, panel.size, streams_, &grams_[step.offsets.grams]);
+    cached_pairs_.start(first_cavities_.data(), streams_);
+    large_pairs_.start(first_cavities_.data(), streams_);
+    C* gram = grams_.data();
+    for (std::size_t i = 0; i < singles_; ++i) {
+      const PanelState<T> panel = single(i);
+      std::memcpy(panel.cavities, first_cavities_.data(), streams_ * sizeof(Moments<V>));
+      if (panel.size < streams_) continue;
+      form_gram<T>(panel.rows, panel.size, streams_, gram);
+      gram += gram_size();
     }
   }
 
   void iterate(int iteration, Beliefs<T>& beliefs) {
     if (iteration) spread(beliefs);
     sums_.clear();
-    // Going back and forth starts each iteration on what is still in the cache.
-    const int direction = iteration % 2 ? -1 : 1;
     const T damping = iteration ? job_.damping[iteration - 1] : 1;
-    const Sweep<T> sweep{posterior_.data(), sums_.data(),        streams_, direction, damping,
-                         1 - damping,       T(job_.cavity_floor)};
-    for (std::size_t i = 0; i < steps_.size(); ++i)
-      run(sweep, steps_[direction > 0 ? i : steps_.size() - 1 - i]);
+    const Sweep<T> sweep{posterior_.data(), sums_.data(), streams_,
+                         damping,           1 - damping,  T(job_.cavity_floor)};
+    // Going back and forth starts each iteration on what is still in the cache.
+    cached_pairs_.run(sweep, iteration % 2);
+    large_pairs_.run(sweep, iteration % 2);
+    const C* gram = grams_.data();
+    for (std::size_t i = 0; i < singles_; ++i) {
+      const PanelState<T> panel = single(i);
+      if (panel.size < streams_) {
+        sweep_rows(sweep, panel, row_storage_.data());
+      } else {
+        sweep_streams(sweep, panel, gram);
+        gram += gram_size();
+      }
+    }
     combine(iteration, beliefs);
   }
 
  private:
-  enum class Form { rows, streams, pair, forgetful_pair };
-  struct Offsets {
-    std::size_t messages = 0, filters = 0, grams = 0;
-  };
-  // One panel, or two for a pair, with its places in the buffers.
-  struct Step {
-    Form form;
-    std::size_t panel;
-    Offsets offsets;
-  };
+  int count_pairs() const {
+    if (job_.blocks[0].size != 2 || streams_ <= 2 || job_.cavity_floor > 0) return 0;
+    std::size_t count = 0;
+    while (2 * count + 1 < rows_.panels.size() && rows_.panels[2 * count + 1].subtracted) ++count;
+    return int(count);
+  }
 
-  std::vector<Step> plan_steps() {
+  bool outgrows_cache() const {
     constexpr double cache_share = 8 << 20;  // of a last-level cache, per core
-    const bool outgrows_cache = working_bytes(job_, sizeof(T)) > cache_share;
-    const auto& panels = rows_.panels;
-    std::vector<Step> steps;
-    for (std::size_t p = 0; p < panels.size(); ++p) {
-      const int size = int(panels[p].rows.size());
-      const bool has_overlap_row = p + 1 < panels.size() && panels[p + 1].subtracted;
-      Form form = size < streams_ ? Form::rows : Form::streams;
-      if (form == Form::rows && size == 2 && has_overlap_row && job_.cavity_floor == 0)
-        form = outgrows_cache ? Form::forgetful_pair : Form::pair;
-      steps.push_back({form, p, used_});
-      const int count = form == Form::pair || form == Form::forgetful_pair ? 2 : 1;
-      if (form == Form::forgetful_pair)
-        ++used_.filters;
-      else
-        used_.messages += count * streams_;
-      if (form == Form::streams) used_.grams += triangle(streams_) + streams_;
-      p += count - 1;
-    }
-    return steps;
+    return working_bytes(job_, sizeof(T)) > cache_share;
   }
 
-  PanelState<T> state_of(const Step& step, int member) const {
-    const Panel<T>& panel = rows_.panels[step.panel + member];
-    const bool keeps_messages = step.form != Form::forgetful_pair;
+  std::size_t gram_size() const { return triangle(streams_) + streams_; }
+  std::size_t count_tall_panels() const {
+    std::size_t count = 0;
+    for (const Panel<T>& panel : rows_.panels) count += int(panel.rows.size()) >= streams_;
+    return count;
+  }
+
+  PanelState<T> single(std::size_t index) const {
+    const Panel<T>& panel = rows_.panels[2 * pairs_ + index];
     return {panel.rows.data(), int(panel.rows.size()), panel.subtracted,
-            &cavities_[(step.panel + member) * streams_],
-            keeps_messages ? &messages_[step.offsets.messages + member * streams_] : nullptr};
+            &cavities_[index * streams_], &messages_[index * streams_]};
   }
 
-  void run(const Sweep<T>& sweep, const Step& step) {
-    const PanelState<T> panel = state_of(step, 0);
-    switch (step.form) {
-      case Form::rows:
-        return sweep_single(sweep, panel, row_storage_.data());
-      case Form::pair:
-        return sweep_pair<T, true>(sweep, panel, state_of(step, 1), nullptr);
-      case Form::forgetful_pair:
-        return sweep_pair<T, false>(sweep, panel, state_of(step, 1),
-                                    &filters_[step.offsets.filters]);
-      case Form::streams:
-        for (int m = 0; m < streams_; ++m) sweep.update_cavity(panel, m, panel.messages[m]);
-        stream_filter_.run(&grams_[step.offsets.grams], panel.cavities, panel.messages);
-        for (int m = 0; m < streams_; ++m) sweep.add(m, panel.messages[m], panel.subtracted);
-    }
+  void sweep_streams(const Sweep<T>& sweep, const PanelState<T>& panel, const C* gram) {
+    for (int m = 0; m < streams_; ++m) sweep.update(panel.cavities[m], m, panel.messages[m]);
+    stream_filter_.run(gram, panel.cavities, panel.messages);
+    for (int m = 0; m < streams_; ++m) sweep.add(m, panel.messages[m], panel.subtracted);
   }
 
   // Line 17, for every lane from its own vector. The floor is far below any variance that matters.
@@ -153,12 +139,12 @@ class BlockEP {
 
   const Job& job_;
   const Rows<T>& rows_;
-  const int streams_;
-  Offsets used_;
-  const std::vector<Step> steps_;
-  Buffer<Moments<V>> cavities_;
+  const int streams_, pairs_;
+  const std::size_t singles_;  // the panels that follow the pairs
+  Pairs<T, true> cached_pairs_;
+  Pairs<T, false> large_pairs_;
+  Buffer<Moments<V>> first_cavities_, cavities_;
   Buffer<Message<V>> messages_;
-  Buffer<PairFilters<T>> filters_;
   Buffer<Message<V>> posterior_;
   Buffer<Message<V>> sums_;
   Buffer<C> row_storage_, grams_;
