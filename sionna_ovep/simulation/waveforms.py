@@ -100,6 +100,7 @@ class Ofdm:
         y, h, err_var = self.observe(x, channel, no)
         if err_var is not None:
             # As in Sionna, the estimation errors of all streams add to the noise.
+            err_var = self._framework.cast(err_var, self._setup.precision)
             gain = (no / (no + self._framework.total(err_var, (3, 4)))) ** 0.5
             y = self._framework.scaled(y, gain)
             h = self._framework.scaled(h, gain[:, :, :, None, None])

@@ -177,7 +177,7 @@ def test_mmse_pic_iterates_on_slots_whose_parts_add_up():
     [
         # Sionna 1.2 cannot prune a code that sends all of its parity bits.
         {"channel": "iid", "code_rate": "1/5", "code_length": 3520},
-        {"channel": "umi", "code_rate": 948 / 1024, "code_length": 120, "precision": "double"},
+        {"channel": "umi", "code_rate": 948 / 1024, "code_length": 1200, "precision": "double"},
         OFDM | {"code_rate": 0.9, "subcarriers": 80, "modulation": "1024qam", "csi": "perfect"},
     ],
     ids=["lowest rate", "highest rate", "two codewords a slot"],
@@ -196,9 +196,9 @@ def test_a_coded_link_model_agrees_with_simulate():
 
     link = CODED | {"idd_iterations": 2}
     budget = {"max_vectors": 100 * 120, "target_errors": 10**6, "progress": False}
-    (counts,) = simulate(**link, **budget, ebno=2, detectors="ep").curve("ep").counts
+    (counts,) = simulate(**link, **budget, ebno=0.5, detectors="ep").curve("ep").counts
     graph = {"graph_mode": "graph"} if framework.__name__.endswith("1") else {}
-    ebno = framework.cast(np.array([2.0]), "single")
+    ebno = framework.cast(np.array([0.5]), "single")
     _, bler = sim_ber(LinkModel("ep", axis="ebno", **link), ebno, 401, 1, verbose=False, **graph)
     low, high = counts.bler_interval
     assert abs(float(bler[0]) - counts.bler) < high - low < counts.bler
