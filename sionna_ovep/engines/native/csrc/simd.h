@@ -2,6 +2,11 @@
 // because it is compiled once per instruction set.
 #pragma once
 
+#if defined(__clang__)
+// A request to unroll is meant for the sizes known at compile time; the others need no warning.
+#pragma clang diagnostic ignored "-Wpass-failed"
+#endif
+
 #define OVEP_INLINE inline __attribute__((always_inline))
 
 namespace ovep {
