@@ -32,8 +32,10 @@ class Among(Container[Any]):
         return value in self._allowed if self._allowed else value is not None
 
     def __str__(self) -> str:
-        named = " or ".join(str(value) for value in self._allowed if value is not None)
-        return named or ("not set" if self._allowed else "set")
+        named = [str(value) for value in self._allowed if value is not None]
+        if not named:
+            return "not set" if self._allowed else "set"
+        return " or ".join(filter(None, [", ".join(named[:-1]), named[-1]]))
 
 
 @dataclass(frozen=True)
