@@ -7,38 +7,37 @@ misses a target.
 """
 
 import argparse
-import ctypes
 import os
-import re
 import sys
-import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
-from pathlib import Path
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 import sionna.phy as phy
 import tensorflow as tf
 
 from sionna_ovep import ofdm
+from sionna_ovep.benchmark.measure import (
+    can_measure_memory,
+    median_seconds,
+    peak_growth,
+    without_memory_pool,
+)
 
 ANTENNAS, STREAMS, BITS, NO = 64, 16, 4, 1.0
 MIN_SPEED_UP, MAX_MEMORY_RATIO = 8, 0.25
-SECONDS_PER_CONTENDER = 2
-DETECTORS = {"Sionna EP": phy.ofdm.EPDetector, "OvEP": ofdm.OvEPDetector, "EP": ofdm.EPDetector}
+DETECTORS = {
+    "Sionna EP": phy.ofdm.EPDetector,
+    "OvEP": ofdm.OvEPDetector,
+    "OvEP robust": partial(ofdm.OvEPDetector, preset="robust"),
+    "EP": ofdm.EPDetector,
+}
 MODES: dict[str, Callable[[Any], Any]] = {
     "eager": lambda layer: layer,
     "graph": tf.function,
     "XLA": lambda layer: tf.function(layer, jit_compile=True),
 }
-
-
-class Measurement(NamedTuple):
-    seconds: float
-    peak_bytes: int
-    ber: float
 
 
 def resource_grid() -> Any:
@@ -59,27 +58,15 @@ def draw(grid: Any, batch: int) -> tuple[list[np.ndarray], np.ndarray]:
     return [tensor.numpy() for tensor in inputs], bits.numpy()
 
 
-def status_bytes(field: str) -> int:
-    return 1024 * int(re.findall(rf"{field}:\s*(\d+) kB", Path("/proc/self/status").read_text())[0])
-
-
-def measure(name: str, mode: str, arrays: list[np.ndarray], bits: np.ndarray) -> Measurement:
-    """Run in a new process: TensorFlow keeps the memory of earlier calls and reuses it unseen."""
+def prepare(name: str, mode: str, arrays: list[np.ndarray]) -> Callable[[], np.ndarray]:
     management = phy.mimo.StreamManagement(np.ones((1, STREAMS)), 1)
     detect = MODES[mode](DETECTORS[name]("bit", resource_grid(), management, BITS))
     inputs = [tf.constant(array) for array in arrays]
-    ctypes.CDLL(None).malloc_trim(0)
-    Path("/proc/self/clear_refs").write_text("5")  # resets the high-water mark
-    resident = status_bytes("VmRSS")
-    llrs = detect(*inputs).numpy()
-    peak = status_bytes("VmHWM") - resident + sum(array.nbytes for array in arrays)
+    return lambda: detect(*inputs).numpy()
 
-    times: list[float] = []
-    while sum(times) < SECONDS_PER_CONTENDER:
-        start = time.perf_counter()
-        detect(*inputs).numpy()
-        times.append(time.perf_counter() - start)
-    return Measurement(min(times), peak, float(np.mean((llrs > 0) != bits)))
+
+def peak_bytes(name: str, mode: str, arrays: list[np.ndarray]) -> int:
+    return peak_growth(prepare(name, mode, arrays)) + sum(array.nbytes for array in arrays)
 
 
 def main() -> int:
@@ -91,35 +78,34 @@ def main() -> int:
     options = parser.parse_args()
     if (batch := options.batch_size) < 1:
         parser.error(f"--batch-size must be 1 or more, got {batch}")
-    if sys.platform != "linux":
+    if not can_measure_memory():
         parser.error("peak memory is read from /proc, so this benchmark needs Linux")
     os.environ["CUDA_VISIBLE_DEVICES"] = "-1"
     phy.config.seed = 0
 
     grid = resource_grid()
-    signals = draw(grid, batch)
-    contenders = [("Sionna EP", mode) for mode in MODES if options.xla or mode != "XLA"]
-    contenders += [("OvEP", "graph"), ("EP", "graph")]
-    results = {}
-    for contender in contenders:
-        with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            results[", ".join(contender)] = process.submit(measure, *contender, *signals).result()
+    arrays, bits = draw(grid, batch)
+    peers = [("Sionna EP", mode) for mode in MODES if options.xla or mode != "XLA"]
+    contenders = [*peers, *((name, "graph") for name in DETECTORS if name != "Sionna EP")]
+    calls = {contender: prepare(*contender, arrays) for contender in contenders}
+    seconds = median_seconds(calls, 7)
+    peaks = {contender: without_memory_pool(peak_bytes, *contender, arrays) for contender in calls}
 
-    fastest = min((n for n in results if n.startswith("Sionna")), key=lambda n: results[n].seconds)
-    peer, elements = results[fastest], batch * int(grid.num_data_symbols)
-    print(f"{ANTENNAS}x{STREAMS}, {elements} data elements a call; ratios to {fastest}")
+    peer, elements = min(peers, key=seconds.get), batch * int(grid.num_data_symbols)
+    print(f"{ANTENNAS}x{STREAMS}, {elements} data elements a call; ratios to {', '.join(peer)}")
     print(
-        f"{'detector':18}{'us/element':>12}{'speed-up':>10}{'peak MB':>10}{'ratio':>8}{'BER':>10}"
+        f"{'detector':20}{'us/element':>12}{'speed-up':>10}{'peak MB':>10}{'ratio':>8}{'BER':>10}"
     )
-    for name, (seconds, peak, ber) in results.items():
+    for key, call in calls.items():
         print(
-            f"{name:18}{seconds / elements * 1e6:12.1f}{peer.seconds / seconds:10.2f}"
-            f"{peak / 1e6:10.0f}{peak / peer.peak_bytes:8.2f}{ber:10.1e}"
+            f"{', '.join(key):20}{seconds[key] / elements * 1e6:12.1f}"
+            f"{seconds[peer] / seconds[key]:10.2f}{peaks[key] / 1e6:10.0f}"
+            f"{peaks[key] / peaks[peer]:8.2f}{np.mean((call() > 0) != bits):10.1e}"
         )
-    ours = results["OvEP, graph"]
+    ours = "OvEP", "graph"
     met = (
-        peer.seconds >= MIN_SPEED_UP * ours.seconds
-        and ours.peak_bytes <= MAX_MEMORY_RATIO * peer.peak_bytes
+        seconds[peer] >= MIN_SPEED_UP * seconds[ours]
+        and peaks[ours] <= MAX_MEMORY_RATIO * peaks[peer]
     )
     targets = f"{MIN_SPEED_UP}x the speed in {MAX_MEMORY_RATIO} of the memory"
     print(f"OvEP {'meets' if met else 'misses'} the target of {targets}")

@@ -24,12 +24,13 @@ inline double working_bytes(const Job& job, int number_bytes) {
 // need that many times the cache, and all of them iterate until the last one may stop.
 template <class T>
 bool vectors_across_lanes(const Job& job) {
-  constexpr double lane_sum_cost = 0.3, megabyte = 1 << 20;
+  constexpr double megabyte = 1 << 20;
+  const double lane_sum_cost = 0.3 + 4.0 / job.streams;  // in panels, as measured
   const int blocks = int(job.blocks.size());
   const double busy_share = blocks / (lanes<T> * (ceil_div(blocks, lanes<T>) + lane_sum_cost));
   const double tile_bytes = working_bytes(job, OVEP_VECTOR_BYTES);
   if (job.early_stop > 0 || tile_bytes > 4 * megabyte) return busy_share < 0.5;
-  return busy_share < (tile_bytes < 0.75 * megabyte ? 0.9 : 0.8);
+  return busy_share < (tile_bytes < 2 * megabyte ? 0.9 : 0.8);
 }
 
 // The rows of (y, H), arranged for the panels. Panels that overlap share their rows.
