@@ -1,14 +1,13 @@
 """Time OvEP and our EP beside the installed Sionna's own EP, on the CPU.
 
 Every detector has its default settings and turns QPSK over i.i.d. Rayleigh fading into LLRs, in
-single precision, from `y`, `h` and a diagonal `s`. Each runs in every mode, and its fastest call
-counts. The exit status is 1 if OvEP misses the target.
+single precision, from `y`, `h` and a diagonal `s`. Each runs in every mode, and the median of its
+fastest mode counts. The exit status is 1 if OvEP misses the target.
 """
 
 import argparse
 import os
 import sys
-import time
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
@@ -18,19 +17,12 @@ import numpy as np
 
 import sionna_ovep
 from sionna_ovep import hosts
+from sionna_ovep.benchmark.measure import median_seconds
 
 TARGET = 10
-HOPELESS = 3  # a compiler that makes Sionna so many times slower is not tried at the next size
+PEER = "Sionna EP"
 # Antennas, streams and vectors per call.
 SIZES = {"32x24": (32, 24, 1024), "128x96": (128, 96, 128)}
-# Calls are repeated for a while, and up to three times unless that takes long.
-MIN_SECONDS, MIN_CALLS, MAX_SECONDS = 0.5, 3, 2.0
-
-
-class Measurement(NamedTuple):
-    seconds: float
-    mode: str
-    ber: float
 
 
 class Framework(NamedTuple):
@@ -76,15 +68,10 @@ def draw(antennas: int, streams: int, vectors: int) -> tuple[list[np.ndarray], n
     return [x.astype(np.complex64) for x in (y, h, s)], bits
 
 
-def measure(mode: str, detect: Any, inputs: list[Any], bits: np.ndarray) -> Measurement:
+def traced(detect: Any, inputs: list[Any]) -> Callable[[], np.ndarray]:
     arguments = [tuple(inputs)] if hosts.generation() == 0 else inputs
-    llrs = detect(*arguments).numpy()  # traces or compiles
-    times: list[float] = []
-    while sum(times) < (MAX_SECONDS if len(times) < MIN_CALLS else MIN_SECONDS):
-        start = time.perf_counter()
-        detect(*arguments).numpy()
-        times.append(time.perf_counter() - start)
-    return Measurement(min(times) / len(bits), mode, float(np.mean((llrs > 0) != bits)))
+    detect(*arguments)  # now, while Sionna's settings are those of this mode
+    return lambda: detect(*arguments).numpy()
 
 
 def compare(size: str, framework: Framework, with_compiler: bool) -> bool:
@@ -92,44 +79,40 @@ def compare(size: str, framework: Framework, with_compiler: bool) -> bool:
     arrays, bits = draw(*SIZES[size])
     inputs = [framework.tensor(array) for array in arrays]
     mimo = import_module("sionna.mimo" if hosts.generation() == 0 else "sionna.phy.mimo")
+    contenders = {
+        PEER: (mimo.EPDetector, framework.modes | (framework.compiler if with_compiler else {})),
+        "OvEP": (sionna_ovep.OvEPDetector, framework.modes),
+        "EP": (sionna_ovep.EPDetector, framework.modes),
+    }
+    calls = {
+        (name, mode): traced(wrap(kind("bit", 2)), inputs)
+        for name, (kind, modes) in contenders.items()
+        for mode, wrap in modes.items()
+    }
     if hosts.generation() == 0:
         import_module("sionna").config.xla_compat = False
-
-    def run(kind: Any, modes: dict[str, Any]) -> list[Measurement]:
-        return [measure(mode, wrap(kind("bit", 2)), inputs, bits) for mode, wrap in modes.items()]
-
-    results = {
-        "Sionna EP": run(
-            mimo.EPDetector, framework.modes | (framework.compiler if with_compiler else {})
-        ),
-        "OvEP": run(sionna_ovep.OvEPDetector, framework.modes),
-        "EP": run(sionna_ovep.EPDetector, framework.modes),
-    }
-    peer = min(results["Sionna EP"]).seconds
-    for seconds, mode, _ in results["Sionna EP"]:
-        if seconds > HOPELESS * peer:
-            framework.compiler.pop(mode, None)
-    for name, measurements in results.items():
-        for seconds, mode, ber in measurements:
-            row = f"{size:8}{name:11}{mode:15}{seconds * 1e6:10.1f}{peer / seconds:10.2f}"
-            print(f"{row}{ber:10.1e}", flush=True)
-    return peer >= TARGET * min(results["OvEP"]).seconds
+    seconds = median_seconds(calls)
+    peer, ours = (min(seconds[key] for key in calls if key[0] == name) for name in (PEER, "OvEP"))
+    for (name, mode), spent in seconds.items():
+        row = f"{size:8}{name:11}{mode:15}{spent / len(bits) * 1e6:10.1f}{peer / spent:10.2f}"
+        print(f"{row}{np.mean((calls[name, mode]() > 0) != bits):10.1e}", flush=True)
+    return peer >= TARGET * ours
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", nargs="+", choices=SIZES, default=list(SIZES))
     parser.add_argument(
-        "--no-compiler",
+        "--compiler",
         action="store_true",
-        help="do not try Sionna under XLA or torch.compile, which takes most of the time",
+        help="try Sionna under XLA or torch.compile too, which is slow",
     )
     options = parser.parse_args()
     os.environ["CUDA_VISIBLE_DEVICES"] = "-1"
     framework = load_framework()
     print(f"Sionna {hosts.sionna_version()}; speed-ups are over its EP in the fastest mode")
     print(f"{'size':8}{'detector':11}{'mode':15}{'us/vector':>10}{'speed-up':>10}{'BER':>10}")
-    missed = [s for s in options.sizes if not compare(s, framework, not options.no_compiler)]
+    missed = [s for s in options.sizes if not compare(s, framework, options.compiler)]
     verdict = f"misses the target at {' and '.join(missed)}" if missed else "meets the target"
     print(f"OvEP {verdict} ({TARGET}x)")
     return 1 if missed else 0

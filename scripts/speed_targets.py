@@ -5,7 +5,9 @@ import os
 import subprocess
 import sys
 import tempfile
+import timeit
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -30,7 +32,7 @@ MULTIPLIES = 61
 def against_peer(size: tuple[int, int], targets: dict[str, Any], *options: Any) -> Rows:
     modulation, vectors = options or ("qpsk", usual_batch(size[0]))
     workload = Workload(paper_setup(*size, modulation), vectors)
-    seconds = fastest_seconds(workload, [*targets, PEER], rounds=5)
+    seconds = fastest_seconds(workload, [*targets, PEER], rounds=7)
     for entry, target in targets.items():
         label = f"{entry}, {size[0]}x{size[1]}, {modulation}, batch {vectors}"
         yield label, seconds[PEER] / seconds[entry], target
@@ -55,7 +57,15 @@ def variants() -> Rows:
         yield from against_peer((32, 24), {"ovep": 8, BLOCKS_4_2: 4}, modulation, 1024)
     yield from against_peer((128, 96), {"ovep": 8, BLOCKS_4_2: 4}, "64qam", 64)
     yield from against_peer((64, 16), {"ovep-robust": 5}, "16qam", 256)
-    yield from against_peer((128, 96), {"ovep": 5}, "qpsk", 1)
+
+
+def one_vector() -> Rows:
+    """Each detector makes its calls in a row, as it would in a user's loop."""
+    workload = Workload(paper_setup(128, 96), 1)
+    calls = workload.modes("ovep") | workload.modes(PEER)
+    loops = {key: partial(timeit.timeit, call, number=20) for key, call in calls.items()}
+    ours, *theirs = median_seconds(loops).values()
+    yield "ovep, 128x96, one vector per call", min(theirs) / ours, 5
 
 
 def threads() -> Rows:
@@ -133,7 +143,7 @@ def peak() -> Rows:
 
 
 def main() -> int:
-    parts = (odd_sizes, variants, threads, scaling, early_stop, xla, simulation, peak)
+    parts = (odd_sizes, variants, one_vector, threads, scaling, early_stop, xla, simulation, peak)
     by_name = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=by_name, default=list(by_name))

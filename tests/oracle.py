@@ -73,7 +73,9 @@ def algorithm_1(y, h, no, points, settings, log_prior=0.0):
 
         gamma = sum(sign * gamma_q[l] for l, (_, sign) in enumerate(parts))  # line 13
         mu = sum(sign * gamma_mu_q[l] for l, (_, sign) in enumerate(parts)) / gamma  # 14
-        gamma_bar = np.where(gamma > 0, 1 / np.hypot(1 / gamma, width), gamma_bar)  # robust: width > 0
+        gamma_bar = np.where(
+            gamma > 0, 1 / np.hypot(1 / gamma, width), gamma_bar
+        )  # robust: width > 0
         mu_bar = np.where(gamma > 0, mu, mu_bar)
 
         x_hat, v_hat, logits = denoise(mu_bar, gamma_bar, points, log_prior)  # lines 15-16

@@ -11,6 +11,7 @@ from concurrent.futures.process import BrokenProcessPool
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, TypeVar
+from unittest import mock
 
 Key = TypeVar("Key")
 _CLEAR_REFS = Path("/proc/self/clear_refs")
@@ -47,20 +48,18 @@ def peak_growth(call: Callable[[], Any]) -> int:
 
 
 def without_memory_pool(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Run in a new process without oneDNN, whose allocator keeps memory and reuses it unseen."""
-    name = "TF_ENABLE_ONEDNN_OPTS"
-    previous, os.environ[name] = os.environ.get(name), "0"
+    """Run in a new process whose allocators do not keep freed memory and reuse it unseen."""
+    variables = {"TF_ENABLE_ONEDNN_OPTS": "0", "MALLOC_MMAP_THRESHOLD_": "65536"}
     try:
-        with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        with (
+            mock.patch.dict(os.environ, variables),
+            ProcessPoolExecutor(1, get_context("spawn")) as process,
+        ):
             return process.submit(function, *arguments).result()
     except BrokenProcessPool:
         raise MemoryError(
             "the process that measures memory was killed; use smaller sizes or batches"
         ) from None
-    finally:
-        del os.environ[name]
-        if previous is not None:
-            os.environ[name] = previous
 
 
 def _status_bytes(field: str) -> int:

@@ -10,8 +10,8 @@ from .workload import Workload, usual_batch
 
 PEER = "sionna-ep"
 BATCH_FACTORS = (1, 10)
-# Sionna's K-best unrolls a stage per stream, and takes minutes to trace beyond this.
-MAX_KBEST_STREAMS = 64
+# Beyond this, Sionna's K-best alone takes minutes.
+MAX_KBEST_STREAMS = 48
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from ..simulation.uncoded import UncodedLink
 
 def usual_batch(antennas: int) -> int:
     """Return a batch that keeps every core busy and takes Sionna's EP about a second."""
-    return min(max(32, 2**20 // antennas**2), 4096)
+    return min(max(32, 2**20 // antennas**2), 2048)
 
 
 def paper_setup(antennas: int, streams: int, modulation: str = "qpsk") -> Setup:

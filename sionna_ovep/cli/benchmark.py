@@ -31,7 +31,7 @@ _DEFAULTS = {
     "sizes": ("16x8,32x24,64x48,128x96,256x192", "antennas x streams"),
     "detectors": (
         "ovep,ovep-robust,lmmse-ep,ep,sionna-lmmse,sionna-ep,sionna-kbest",
-        "as for simulate; sionna-ep is always measured, and sionna-kbest up to 64 streams",
+        "as for simulate; sionna-ep is always measured, and sionna-kbest up to 48 streams",
     ),
     "modulation": ("qpsk", ", ".join(MODULATIONS)),
     "rounds": ("5", "timed calls, of which the median counts"),

@@ -38,8 +38,9 @@ def detect(xp: Namespace, request: Request, operands: Operands) -> Array:
         precision, pull, pull_size = algorithm.combine(messages)
         # Line 13's rule: a message without a positive precision leaves the last one in place.
         usable = (precision * running > 0) & (pull_size + precision < safe_magnitude)
-        shrink = 1 / _hypot_one(xp, smoothing * xp.where(usable, precision, 0.0))
-        precision, pull = precision * shrink, pull * shrink
+        if any(settings.smoothing):
+            shrink = 1 / _hypot_one(xp, smoothing * xp.where(usable, precision, 0.0))
+            precision, pull = precision * shrink, pull * shrink
         precision, pull = xp.where(usable, precision, old[0]), xp.where(usable, pull, old[1])
         belief = (precision, pull, *denoiser.moments(precision, pull))
         if settings.early_stop:

@@ -81,12 +81,21 @@ class Beliefs {
     for (int slot = 0; slot < slots; ++slot) {
       Belief<T>& belief = beliefs_[slot];
       const Complex<V> before{belief.mean[0], belief.mean[1]};
-      if (!job_.per_axis) {
-        moments<2, 0>(slot, 0);
-      } else if (choices_ == 2) {
-        for (int axis = 0; axis < 2; ++axis) moments<1, 2>(slot, axis);
-      } else {
-        for (int axis = 0; axis < 2; ++axis) moments<1, 0>(slot, axis);
+      if (!job_.per_axis) moments<2, 0>(slot, 0);
+      for (int axis = 0; job_.per_axis && axis < 2; ++axis) {
+        switch (choices_) {
+          case 2:
+            moments<1, 2>(slot, axis);
+            break;
+          case 4:
+            moments<1, 4>(slot, axis);
+            break;
+          case 8:
+            moments<1, 8>(slot, axis);
+            break;
+          default:
+            moments<1, 0>(slot, axis);
+        }
       }
       const V moved = squared(Complex<V>{belief.mean[0], belief.mean[1]} - before);
       unrest += (moved + belief.variance[0] + belief.variance[1]) * is_stream_[slot];
@@ -118,6 +127,7 @@ class Beliefs {
     const Belief<T>& belief = beliefs_[slot];
     const int choices = Choices ? Choices : choices_;
     V best = splat(std::numeric_limits<T>::lowest());
+#pragma GCC unroll 8
     for (int k = 0; k < choices; ++k) {
       V logit = job_.prior.data ? prior_[(std::size_t(slot) * groups_ + axis) * choices + k] : V{};
       for (int a = 0; a < Axes; ++a) {
@@ -139,6 +149,7 @@ class Beliefs {
     // Of two choices one is the best, so one exponential serves.
     const V other = Choices == 2 ? exp_nonpositive<T>(smaller(weights[0], weights[1]) - best) : V{};
     V total{}, sums[Axes] = {};
+#pragma GCC unroll 8
     for (int k = 0; k < choices; ++k) {
       if constexpr (Choices == 2)
         weights[k] = weights[k] < best ? other : splat<T>(1);
@@ -151,6 +162,7 @@ class Beliefs {
     for (int a = 0; a < Axes; ++a) {
       const V mean = sums[a] * scale;
       V spread{};
+#pragma GCC unroll 8
       for (int k = 0; k < choices; ++k)
         spread += weights[k] * squared(points_[k * Axes + a] - mean);
       beliefs_[slot].mean[axis + a] = mean;
@@ -168,7 +180,8 @@ class Beliefs {
     for (int k = 0; k < choices_; ++k)
       total[k >> place & 1] += exp_nonpositive<T>(logits_[k] - best[k >> place & 1]);
     const V ratio = total[1] / total[0];
-    for (int lane = 0; lane < lanes<T>; ++lane) result[lane] += std::log(ratio[lane]);
+    for (int lane = 0; lane < lanes<T>; ++lane)
+      result[lane] += ratio[lane] == 1 ? 0 : std::log(ratio[lane]);
     return result;
   }
 
