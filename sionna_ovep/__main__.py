@@ -1,8 +1,15 @@
-"""`python -m sionna_ovep` is the `sionna-ovep` command."""
+"""The entry point of `sionna-ovep` and of `python -m sionna_ovep`."""
 
 import sys
 
-from .cli import main
+
+def main() -> int:
+    try:
+        from . import cli
+    except ModuleNotFoundError as error:  # after an install with --no-deps
+        sys.exit(f"sionna-ovep: error: {error}; install it with: pip install {error.name}")
+    return cli.main()
+
 
 if __name__ == "__main__":
     sys.exit(main())

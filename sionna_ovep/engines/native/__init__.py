@@ -11,7 +11,7 @@ from .threads import thread_count
 
 MISSING = (
     "the compiled kernel of sionna-ovep is missing; install a C++17 compiler (GCC or Clang) and "
-    "reinstall the package with `pip install --force-reinstall --no-deps --no-cache-dir`"
+    "run `pip install --force-reinstall --no-deps --no-cache-dir .` in its checkout"
 )
 
 
