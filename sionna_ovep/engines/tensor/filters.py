@@ -11,33 +11,39 @@ from .namespace import Namespace
 from .pair import Pair, interleave, real_matrix, swap_last
 
 
+def _split_first_row(matrices: tuple[Pair, ...]) -> list[tuple[Pair, ...]]:
+    """Return the matrices' first rows and then, if they have more, the others."""
+    if matrices[0].re.shape[-2] == 1:
+        return [matrices]
+    return [tuple(x[..., rows, :] for x in matrices) for rows in (slice(1), slice(1, None))]
+
+
 class RowFilter:
     """For blocks with fewer rows than streams; y is `[B, blocks, rows, 1]`, H likewise."""
 
     def __init__(self, xp: Namespace, y: Pair, h: Pair) -> None:
-        self._xp, self._y, self._h = xp, y, h
+        self._xp, self._size = xp, h.re.shape[-2]
+        eye = xp.constant(np.eye(self._size), h.re)
+        # Split here, outside the iterations: XLA is slow at slicing inside them.
+        self._parts = _split_first_row((h, Pair(eye, xp.zeros_like(eye)), y))
 
     def __call__(self, variance: Array, mean: Pair) -> tuple[Array, Pair]:
         """Orthogonalise the rows of [H, I], weighted so that C is their Gram matrix."""
-        xp, rows = self._xp, self._h
-        size = rows.re.shape[-2]
-        noise = Pair(
-            xp.constant(np.eye(size), variance), xp.constant(np.zeros((size, size)), variance)
-        )
-        residual = self._y - self._total(rows * mean[..., None, :])
-        weight = variance[..., None, :]
-        head, rest = np.s_[..., :1, :], np.s_[..., 1:, :]
+        xp, weight = self._xp, variance[..., None, :]
+        parts = [(h, eye, y - self._total(h * mean[..., None, :])) for h, eye, y in self._parts]
         a: Array = 0.0
         b = Pair(0.0, 0.0)
-        for remaining in reversed(range(size)):
-            power = rows[head].squared()
-            pivot = xp.sum(power * weight, -1, True) + xp.sum(noise[head].squared(), -1, True)
-            a = a + power * (1 / pivot)
-            b = b + rows[head].inner(residual[head] * (1 / pivot))
-            if remaining:
-                share = self._total(rows[head].inner(rows[rest]) * weight)
-                share = (share + self._total(noise[head].inner(noise[rest]))) * (1 / pivot)
-                rows, noise, residual = (x[rest] - x[head] * share for x in (rows, noise, residual))
+        for _ in range(self._size):
+            row, noise, residual = head = parts[0]
+            power = row.squared()
+            inverse = 1 / (xp.sum(power * weight, -1, True) + xp.sum(noise.squared(), -1, True))
+            a, b = a + power * inverse, b + row.inner(residual * inverse)
+            for rest in parts[1:]:
+                share = self._total(row.inner(rest[0]) * weight) + self._total(noise.inner(rest[1]))
+                share = share * inverse
+                parts = _split_first_row(
+                    tuple(x - top * share for x, top in zip(rest, head, strict=True))
+                )
         a, b = a[..., 0, :], b[..., 0, :]
         # 1 - v a cancels where one stream dominates. The floor caps the precision, not the mean.
         gain = 1 / xp.maximum(1 - variance * a, 64 * xp.epsilon(a))
