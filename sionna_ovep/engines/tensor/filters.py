@@ -30,6 +30,7 @@ class RowFilter:
     def __call__(self, variance: Array, mean: Pair) -> tuple[Array, Pair]:
         """Orthogonalise the rows of [H, I], weighted so that C is their Gram matrix."""
         xp, weight = self._xp, variance[..., None, :]
+        parts: list[tuple[Pair, ...]]
         parts = [(h, eye, y - self._total(h * mean[..., None, :])) for h, eye, y in self._parts]
         a: Array = 0.0
         b = Pair(0.0, 0.0)
