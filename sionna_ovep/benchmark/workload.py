@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..simulation import Scenario, frameworks
+from ..simulation import frameworks
 from ..simulation.fields import Setup
 from ..simulation.receivers import make_detector
+from ..simulation.scenario import one_link
 from ..simulation.uncoded import UncodedLink
 
 
@@ -18,7 +19,7 @@ def usual_batch(antennas: int) -> int:
 
 
 def paper_setup(antennas: int, streams: int, modulation: str = "qpsk") -> Setup:
-    return Scenario(antennas=antennas, streams=streams, modulation=modulation).setups[0]
+    return one_link(antennas=antennas, streams=streams, modulation=modulation)
 
 
 class Workload:

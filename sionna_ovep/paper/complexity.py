@@ -7,10 +7,10 @@ from typing import Any
 from ..simulation import frameworks
 from ..simulation.fields import Setup
 from ..simulation.receivers import make_receiver
+from ..simulation.scenario import one_link
 from ..simulation.uncoded import UncodedLink
 from .experiment import RHO, SIONNA_EP, Job, Outcome
 from .flops import COUNTS, KINDS, multiplications
-from .sampling import one_link
 
 _SNR_DB = 8.0
 _CALLS = 3

@@ -5,8 +5,8 @@ from typing import Any
 
 from ..simulation import Counts, Results, packages, simulate
 from ..simulation.entries import Entry
+from ..simulation.scenario import one_link
 from .experiment import ITERATIVE_METHODS, LMMSE, RHO, SIONNA_EP, Budget, Job, Outcome
-from .sampling import one_link
 
 #: Correlation, modulation and SNRs in dB of each panel.
 PANELS = (

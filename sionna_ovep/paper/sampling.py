@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..core import checks
-from ..simulation import Scenario, frameworks, values
+from ..simulation import frameworks
 from ..simulation.channels import channel_source
-from ..simulation.fields import Setup, declared
 from ..simulation.link import seeded_chunks
+from ..simulation.scenario import one_link
 
 MAX_COEFFICIENTS = 2**28
 
@@ -26,14 +26,3 @@ def draw_channels(count: int, *, seed: int = 0, **link: Any) -> np.ndarray:
     units = -(-count // setup.vectors_per_unit)
     chunks = seeded_chunks(seed, range(units), units, source.values_per_unit)
     return np.concatenate([framework.to_numpy(source.draw(size)) for size, _ in chunks])[:count]
-
-
-def one_link(**link: Any) -> Setup:
-    """Return the link that some settings of `simulate` describe."""
-    for name in link.keys() - declared(Setup).keys():
-        hint = values.suggest(name, declared(Setup))
-        raise ValueError(f"{name!r} is no setting of a link; {hint}")
-    setup, *others = Scenario(**link).setups
-    if others:
-        raise ValueError(f"{link} describes several links; give each setting one value")
-    return setup

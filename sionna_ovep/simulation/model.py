@@ -4,13 +4,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from . import frameworks, values
+from . import frameworks
 from .coded import make_link
 from .entries import Entry, takes_prior
-from .fields import Setup, declared
 from .receivers import make_receiver, with_covariance
 from .results import checked_axis
-from .scenario import Scenario
+from .scenario import one_link
 
 
 class LinkModel:
@@ -28,13 +27,7 @@ class LinkModel:
     def __init__(
         self, detector: str | Callable[..., Any] = "ovep", *, axis: str = "snr", **settings: Any
     ) -> None:
-        for name in settings:
-            if name not in declared(Setup):
-                hint = values.suggest(name, declared(Setup))
-                raise ValueError(f"{name!r} is no setting of a link; {hint}")
-        setup, *others = Scenario(**settings).setups
-        if others:
-            raise ValueError("a LinkModel is one link; give each setting one value, not a list")
+        setup = one_link(**settings)
         self._offset_db = setup.snr_over_ebno_db if checked_axis(axis) == "ebno" else 0.0
         self._takes_prior = isinstance(detector, str) and takes_prior(Entry.parse(detector).name)
         self._link = make_link(setup)

@@ -134,6 +134,21 @@ class Scenario:
                 raise ValueError(f"{name} has an effect only where {field.condition}; leave it out")
 
 
+def one_link(**link: Any) -> Setup:
+    """Return the link that some settings of `simulate` describe."""
+    for name in link:
+        if name not in declared(Setup):
+            hint = values.suggest(name, declared(Setup))
+            raise ValueError(f"{name!r} is no setting of a link; {hint}")
+    setup, *others = Scenario(**link).setups
+    if others:
+        raise ValueError(
+            f"{link} describes several links where one link is needed; "
+            "give each setting one value, not a list"
+        )
+    return setup
+
+
 def open_channel_file(setup: Setup) -> Any:
     """Open the channel file of a link, as its settings say."""
     from .channel_files import open_channels
