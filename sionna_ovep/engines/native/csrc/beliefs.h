@@ -11,6 +11,10 @@ namespace {
 template <class T>
 struct Belief {
   Vec<T> precision[2], pull[2], mean[2], variance[2];
+
+  OVEP_INLINE Moments<Vec<T>> moments() const {
+    return {variance[0] + variance[1], {mean[0], mean[1]}};
+  }
 };
 
 template <class T>

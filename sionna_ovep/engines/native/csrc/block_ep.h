@@ -5,6 +5,7 @@
 #include "beliefs.h"
 #include "pairs.h"
 #include "stream_filter.h"
+#include "sweep.h"
 
 namespace ovep {
 namespace {
@@ -21,11 +22,12 @@ class BlockEP {
         streams_(job.streams),
         pairs_(count_pairs()),
         singles_(rows.panels.size() - 2 * pairs_),
-        cached_pairs_(rows.panels, outgrows_cache() ? 0 : pairs_, streams_),
-        large_pairs_(rows.panels, outgrows_cache() ? pairs_ : 0, streams_),
+        cached_pairs_(rows, outgrows_cache() ? 0 : pairs_, streams_),
+        large_pairs_(rows, outgrows_cache() ? pairs_ : 0, streams_),
         first_cavities_(streams_),
         cavities_(singles_ * streams_),
         messages_(singles_ * streams_),
+        moments_(streams_),
         posterior_(streams_),
         sums_(ceil_div(streams_, lanes<T>) * lanes<T>),
         row_storage_(row_storage_size(smaller(job.blocks[0].size, streams_))),
@@ -40,8 +42,6 @@ class BlockEP {
       // No posterior exists yet. NaN is never positive, so the first sweep holds every cavity.
       posterior_[m].precision = splat(std::numeric_limits<T>::quiet_NaN());
     }
-    cached_pairs_.start(first_cavities_.data(), streams_);
-    large_pairs_.start(first_cavities_.data(), streams_);
     C* gram = grams_.data();
     for (std::size_t i = 0; i < singles_; ++i) {
       const PanelState<T> panel = single(i);
@@ -53,14 +53,13 @@ class BlockEP {
   }
 
   void iterate(int iteration, Beliefs<T>& beliefs) {
-    if (iteration) spread(beliefs);
+    if (iteration && singles_) spread(beliefs);
     sums_.clear();
     const T damping = iteration ? job_.damping[iteration - 1] : 1;
     const Sweep<T> sweep{posterior_.data(), sums_.data(), streams_,
                          damping,           1 - damping,  T(job_.cavity_floor)};
-    // Going back and forth starts each iteration on what is still in the cache.
-    cached_pairs_.run(sweep, iteration % 2);
-    large_pairs_.run(sweep, iteration % 2);
+    sweep_pairs(cached_pairs_, iteration, beliefs, sweep.fresh);
+    sweep_pairs(large_pairs_, iteration, beliefs, sweep.fresh);
     const C* gram = grams_.data();
     for (std::size_t i = 0; i < singles_; ++i) {
       const PanelState<T> panel = single(i);
@@ -100,6 +99,15 @@ class BlockEP {
             &cavities_[index * streams_], &messages_[index * streams_]};
   }
 
+  template <bool Keep>
+  void sweep_pairs(Pairs<T, Keep>& pairs, int iteration, const Beliefs<T>& beliefs, T fresh) {
+    if (pairs.empty()) return;
+    if (!iteration) return pairs.start(first_cavities_.data(), sums_.data());
+    for (int slot = 0; slot < beliefs.slots; ++slot) store(moments_[slot], beliefs[slot].moments());
+    // Going back and forth starts each iteration on what is still in the cache.
+    pairs.run(moments_.data(), fresh, iteration % 2, sums_.data());
+  }
+
   void sweep_streams(const Sweep<T>& sweep, const PanelState<T>& panel, const C* gram) {
     for (int m = 0; m < streams_; ++m) sweep.update(panel.cavities[m], m, panel.messages[m]);
     stream_filter_.run(gram, panel.cavities, panel.messages);
@@ -110,9 +118,9 @@ class BlockEP {
   void spread(const Beliefs<T>& beliefs) {
     constexpr T least_variance = epsilon<T> * epsilon<T> * epsilon<T> * epsilon<T>;
     for (int slot = 0; slot < beliefs.slots; ++slot) {
-      const Belief<T>& belief = beliefs[slot];
-      const V precision = 1 / at_least<T>(belief.variance[0] + belief.variance[1], least_variance);
-      const V re = belief.mean[0] * precision, im = belief.mean[1] * precision;
+      Moments<V> moments = beliefs[slot].moments();
+      const V precision = 1 / at_least<T>(moments.variance, least_variance);
+      const V re = moments.mean.re * precision, im = moments.mean.im * precision;
       if (rows_.across_vectors) {
         posterior_[slot] = {precision, {re, im}};
         continue;
@@ -145,7 +153,8 @@ class BlockEP {
   Pairs<T, false> large_pairs_;
   Buffer<Moments<V>> first_cavities_, cavities_;
   Buffer<Message<V>> messages_;
-  Buffer<Message<V>> posterior_;
+  Buffer<Moments<V>> moments_;    // the posterior by slot, for the pairs
+  Buffer<Message<V>> posterior_;  // and by stream, for the other panels
   Buffer<Message<V>> sums_;
   Buffer<C> row_storage_, grams_;
   StreamFilter<T, C> stream_filter_;

@@ -2,6 +2,7 @@
 // real arguments, so that one solver serves the complex and the real-valued model.
 #pragma once
 
+#include "buffer.h"
 #include "simd.h"
 
 namespace ovep {
@@ -26,6 +27,10 @@ OVEP_INLINE Complex<R> operator*(Complex<R> a, Real b) {
 }
 
 // The products are written so that each is a chain of fused multiply-adds.
+template <class R>
+OVEP_INLINE Complex<R> product(Complex<R> a, Complex<R> b) {
+  return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
 // sum + a b
 template <class R, class B>
 OVEP_INLINE Complex<R> plus_product(Complex<R> sum, Complex<R> a, Complex<B> b) {
@@ -94,6 +99,16 @@ struct Message {
   V precision;
   Value pull;
 };
+
+// Part by part, because GCC copies a whole struct through the stack.
+template <class Gaussian>
+OVEP_INLINE void store(Gaussian& target, const Gaussian& value) {
+  auto& [target_real, target_complex] = target;
+  const auto& [real, complex] = value;
+  target_real = real;
+  target_complex.re = complex.re;
+  target_complex.im = complex.im;
+}
 
 // A complex matrix of one problem, with each row laid along the lanes and padded with zeros.
 template <class T>

@@ -13,6 +13,7 @@ template <class T>
 struct Panel {
   std::vector<const Entry<Vec<T>>*> rows;  // each has the M entries of H, then that of y
   bool subtracted;
+  std::vector<bool> occupied;  // per lane
 };
 
 // Per block and stream, the paper's partition keeps 15 numbers.
@@ -107,7 +108,9 @@ class Rows {
         indices.push_back(entry->second);
       }
       if (indices.empty()) continue;
-      panels.push_back({{}, subtracted});
+      std::vector<bool> occupied;
+      for (const int source : rows[indices[0]]) occupied.push_back(source != zero_row_);
+      panels.push_back({{}, subtracted, occupied});
       panel_rows_.push_back(indices);
     }
     return rows;

@@ -7,7 +7,8 @@
 #pragma clang diagnostic ignored "-Wpass-failed"
 #endif
 
-#define OVEP_INLINE inline __attribute__((always_inline))
+#define OVEP_INLINE_LAMBDA __attribute__((always_inline))
+#define OVEP_INLINE inline OVEP_INLINE_LAMBDA
 
 namespace ovep {
 namespace {
@@ -50,14 +51,22 @@ OVEP_INLINE V smaller(V a, V b) {
   return a < b ? a : b;
 }
 
-// larger(a, floor) for a constant, which GCC would compare and blend in two steps.
+// Hides a constant, which GCC would compare and blend with in two steps.
+template <class T>
+OVEP_INLINE Vec<T> opaque(T constant) {
+  Vec<T> vector = splat(constant);
+#if defined(__x86_64__)
+  asm("" : "+v"(vector));
+#endif
+  return vector;
+}
 template <class T>
 OVEP_INLINE Vec<T> at_least(Vec<T> a, T floor) {
-  Vec<T> opaque = splat(floor);
-#if defined(__x86_64__)
-  asm("" : "+v"(opaque));
-#endif
-  return larger(a, opaque);
+  return larger(a, opaque(floor));
+}
+template <class T>
+OVEP_INLINE Vec<T> at_most(Vec<T> a, T ceiling) {
+  return smaller(a, opaque(ceiling));
 }
 
 // Every second lane of the concatenation of `a` and `b`, from lane `First`.
@@ -148,28 +157,6 @@ OVEP_INLINE Vec<T> hypot_one(Vec<T> x) {
   for (int lane = 0; lane < lanes<T>; ++lane) root[lane] = std::sqrt(root[lane]);
   return larger(root, x);
 }
-
-// A zeroed, cache-line-aligned array of plain data.
-template <class Item>
-class Buffer {
- public:
-  explicit Buffer(std::size_t size)
-      : size_(size), items_(static_cast<Item*>(operator new(size * sizeof(Item), alignment))) {
-    clear();
-  }
-  Buffer(const Buffer&) = delete;
-  Buffer& operator=(const Buffer&) = delete;
-  ~Buffer() { operator delete(items_, alignment); }
-
-  void clear() { std::memset(static_cast<void*>(items_), 0, size_ * sizeof(Item)); }
-  Item* data() const { return items_; }
-  Item& operator[](std::size_t index) const { return items_[index]; }
-
- private:
-  static constexpr std::align_val_t alignment{64};
-  std::size_t size_;
-  Item* items_;
-};
 
 }  // namespace
 }  // namespace ovep

@@ -7,16 +7,6 @@
 namespace ovep {
 namespace {
 
-// Part by part, because GCC copies a whole struct through the stack.
-template <class Gaussian>
-OVEP_INLINE void store(Gaussian& target, const Gaussian& value) {
-  auto& [target_real, target_complex] = target;
-  const auto& [real, complex] = value;
-  target_real = real;
-  target_complex.re = complex.re;
-  target_complex.im = complex.im;
-}
-
 template <class V>
 OVEP_INLINE Message<V> operator+(Message<V> a, Message<V> b) {
   return {a.precision + b.precision, a.pull + b.pull};
@@ -37,10 +27,9 @@ struct Sweep {
   T cavity_floor;
 
   // Lines 18-21. Where the cavity's precision is negative, the paper holds the old cavity.
-  template <bool MayFloor = true>
   OVEP_INLINE Moments<V> update(Moments<V>& stored, int m, Message<V> sent) const {
     const auto [precision, pull] =
-        MayFloor && cavity_floor > 0 ? floored_quotient(posterior[m], sent) : posterior[m] - sent;
+        cavity_floor > 0 ? floored_quotient(posterior[m], sent) : posterior[m] - sent;
     const V step = fresh / precision;
     Moments<V> cavity = stored;
     cavity.variance = precision > 0 ? cavity.variance * damping + step : cavity.variance;
@@ -51,7 +40,7 @@ struct Sweep {
   }
 
   // Lines 13-14, within a lane.
-  OVEP_INLINE void add(int m, Message<V> message, bool subtract = false) const {
+  OVEP_INLINE void add(int m, Message<V> message, bool subtract) const {
     if (subtract)
       store(sums[m], sums[m] - message);
     else
