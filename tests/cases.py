@@ -51,6 +51,7 @@ def awkward_samples(antennas=8, streams=4):
         "power differences": h * np.logspace(0, -4, streams),
         "zero row": h * (rows != 1),
         "zero column": h * (columns != 1),
+        "zero entries": h * ((rows + columns) % 3 == 0),
         "zero channel": h * 0,
         "identical columns": h[..., columns // 2],
         "rho 1": h[:, np.zeros(antennas, int)],

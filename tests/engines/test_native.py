@@ -56,12 +56,36 @@ def test_equals_algorithm_1_at_the_papers_set_up(instruction_set):
 
 
 @every_instruction_set
-def test_equals_algorithm_1_where_messages_are_recomputed(instruction_set):
-    """This size outgrows the caches. Zero columns change nothing, which spares the oracle."""
-    sample = samples.draw(1, 300, 6)
-    h = np.pad(sample.h, [(0, 0), (0, 0), (0, 294)])
-    found = detect(resolve("ovep", l=4), sample.y, h, sample.no, instruction_set=instruction_set)
-    assert_allclose(found[:, :6], expected_llrs({"l": 4}, 2, sample), rtol=1e-7)
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-9), (np.float32, 1e-4)])
+@pytest.mark.parametrize("density", [1, 0.4])
+@pytest.mark.parametrize(
+    ("antennas", "streams"),
+    [(6, 6), (129, 6), (400, 403)],
+    ids=["vectors in the lanes", "blocks in the lanes", "streams in the lanes"],
+)
+def test_pairs_equal_algorithm_1(antennas, streams, density, dtype, tolerance, instruction_set):
+    """Pairs divide by entries of H, so some are zero. Zero columns spare the oracle."""
+    rng = np.random.default_rng(2)
+    h = samples.gaussian(rng, 2, antennas, 6) * (rng.random((2, antennas, 6)) < density)
+    sample = samples.draw(2, antennas, 6, no=antennas / 10, h=h)
+    used = np.linspace(0, streams - 1, 6).astype(int)
+    padded = np.zeros((2, antennas, streams), complex)
+    padded[..., used] = h
+    options = {"dtype": dtype, "instruction_set": instruction_set, "thread_limit": 1}
+    found = detect(resolve("ovep", l=4), sample.y, padded, sample.no, **options)
+    expected = expected_llrs({"l": 4}, 2, sample)
+    assert_allclose(found[:, used], expected, atol=tolerance * abs(expected).max())
+
+
+def test_a_large_array_forgets_the_vector_before():
+    sample = samples.draw(3, 400, 403, no=20)
+    sample.h[1, 7, 9] = np.nan
+    settings = resolve("ovep", l=3)
+    whole = detect(settings, sample.y, sample.h, sample.no, dtype=np.float32, thread_limit=1)
+    assert np.isnan(whole[1]).all()
+    alone = detect(settings, sample.y[2], sample.h[2], sample.no, dtype=np.float32)
+    assert np.isfinite(alone).all()
+    assert_array_equal(whole[2], alone)
 
 
 @every_instruction_set

@@ -79,6 +79,13 @@ class Beliefs {
     belief.pull[axis] = usable > 0 ? pull : belief.pull[axis];
   }
 
+  // The same for a circular message, which speaks of both axes.
+  OVEP_INLINE void receive(int iteration, int slot, Message<V> sum) {
+    const V size = larger(sum.pull.re, -sum.pull.re) + larger(sum.pull.im, -sum.pull.im);
+    receive(iteration, slot, 0, sum.precision, sum.pull.re, size);
+    receive(iteration, slot, 1, sum.precision, sum.pull.im, size);
+  }
+
   // Returns, per vector, how far the posterior is from settled and certain.
   V denoise() {
     V unrest{};

@@ -16,18 +16,17 @@ class BlockEP {
   using C = Complex<V>;
 
  public:
+  using Layout = Rows<T>;
+
   BlockEP(const Job& job, const Rows<T>& rows)
       : job_(job),
         rows_(rows),
         streams_(job.streams),
-        pairs_(count_pairs()),
-        singles_(rows.panels.size() - 2 * pairs_),
-        cached_pairs_(rows, outgrows_cache() ? 0 : pairs_, streams_),
-        large_pairs_(rows, outgrows_cache() ? pairs_ : 0, streams_),
+        pairs_(rows, count_pairs(), streams_),
+        singles_(rows.panels.size() - 2 * pairs_.count),
         first_cavities_(streams_),
         cavities_(singles_ * streams_),
         messages_(singles_ * streams_),
-        moments_(streams_),
         posterior_(streams_),
         sums_(ceil_div(streams_, lanes<T>) * lanes<T>),
         row_storage_(row_storage_size(smaller(job.blocks[0].size, streams_))),
@@ -58,8 +57,10 @@ class BlockEP {
     const T damping = iteration ? job_.damping[iteration - 1] : 1;
     const Sweep<T> sweep{posterior_.data(), sums_.data(), streams_,
                          damping,           1 - damping,  T(job_.cavity_floor)};
-    sweep_pairs(cached_pairs_, iteration, beliefs, sweep.fresh);
-    sweep_pairs(large_pairs_, iteration, beliefs, sweep.fresh);
+    if (iteration)
+      pairs_.run(beliefs, sweep.fresh, iteration % 2, sums_.data());
+    else
+      pairs_.start(first_cavities_.data(), sums_.data());
     const C* gram = grams_.data();
     for (std::size_t i = 0; i < singles_; ++i) {
       const PanelState<T> panel = single(i);
@@ -75,15 +76,10 @@ class BlockEP {
 
  private:
   int count_pairs() const {
-    if (job_.blocks[0].size != 2 || streams_ <= 2 || job_.cavity_floor > 0) return 0;
+    if (!may_form_pairs(job_)) return 0;
     std::size_t count = 0;
     while (2 * count + 1 < rows_.panels.size() && rows_.panels[2 * count + 1].subtracted) ++count;
     return int(count);
-  }
-
-  bool outgrows_cache() const {
-    constexpr double cache_share = 8 << 20;  // of a last-level cache, per core
-    return working_bytes(job_, sizeof(T)) > cache_share;
   }
 
   std::size_t gram_size() const { return triangle(streams_) + streams_; }
@@ -94,18 +90,9 @@ class BlockEP {
   }
 
   PanelState<T> single(std::size_t index) const {
-    const Panel<T>& panel = rows_.panels[2 * pairs_ + index];
+    const Panel<T>& panel = rows_.panels[2 * pairs_.count + index];
     return {panel.rows.data(), int(panel.rows.size()), panel.subtracted,
             &cavities_[index * streams_], &messages_[index * streams_]};
-  }
-
-  template <bool Keep>
-  void sweep_pairs(Pairs<T, Keep>& pairs, int iteration, const Beliefs<T>& beliefs, T fresh) {
-    if (pairs.empty()) return;
-    if (!iteration) return pairs.start(first_cavities_.data(), sums_.data());
-    for (int slot = 0; slot < beliefs.slots; ++slot) store(moments_[slot], beliefs[slot].moments());
-    // Going back and forth starts each iteration on what is still in the cache.
-    pairs.run(moments_.data(), fresh, iteration % 2, sums_.data());
   }
 
   void sweep_streams(const Sweep<T>& sweep, const PanelState<T>& panel, const C* gram) {
@@ -139,22 +126,18 @@ class BlockEP {
         const V* first = reinterpret_cast<const V*>(&sums_[slot * lanes<T>]);
         sum = {lane_sums<T>(first, 3), {lane_sums<T>(first + 1, 3), lane_sums<T>(first + 2, 3)}};
       }
-      const V size = larger(sum.pull.re, -sum.pull.re) + larger(sum.pull.im, -sum.pull.im);
-      beliefs.receive(iteration, slot, 0, sum.precision, sum.pull.re, size);
-      beliefs.receive(iteration, slot, 1, sum.precision, sum.pull.im, size);
+      beliefs.receive(iteration, slot, sum);
     }
   }
 
   const Job& job_;
   const Rows<T>& rows_;
-  const int streams_, pairs_;
+  const int streams_;
+  Pairs<T> pairs_;
   const std::size_t singles_;  // the panels that follow the pairs
-  Pairs<T, true> cached_pairs_;
-  Pairs<T, false> large_pairs_;
   Buffer<Moments<V>> first_cavities_, cavities_;
   Buffer<Message<V>> messages_;
-  Buffer<Moments<V>> moments_;    // the posterior by slot, for the pairs
-  Buffer<Message<V>> posterior_;  // and by stream, for the other panels
+  Buffer<Message<V>> posterior_;
   Buffer<Message<V>> sums_;
   Buffer<C> row_storage_, grams_;
   StreamFilter<T, C> stream_filter_;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "block_ep.h"
+#include "large_ep.h"
 #include "real_ep.h"
 
 namespace ovep {
@@ -9,7 +10,7 @@ namespace {
 
 template <class T>
 int vectors_per_tile(const Job& job) {
-  return vectors_across_lanes<T>(job) ? lanes<T> : 1;
+  return !is_large<T>(job) && vectors_across_lanes<T>(job) ? lanes<T> : 1;
 }
 
 template <class T, class Algorithm>
@@ -102,7 +103,7 @@ class Worker {
 
   const Job& job_;
   Observation<T> observation_;
-  Rows<T> rows_;
+  typename Algorithm::Layout rows_;
   Beliefs<T> beliefs_;
   Algorithm algorithm_;
   Buffer<V> values_;
@@ -115,6 +116,8 @@ template <class T>
 void work(const Job& job, Progress& progress) {
   if (job.real_valued)
     Worker<T, RealEP<T>>(job).run(progress);
+  else if (is_large<T>(job))
+    Worker<T, LargeEP<T>>(job).run(progress);
   else
     Worker<T, BlockEP<T>>(job).run(progress);
 }

@@ -16,9 +16,9 @@ struct Panel {
   std::vector<bool> occupied;  // per lane
 };
 
-// Per block and stream, the paper's partition keeps 15 numbers.
+// Per block and stream, the paper's partition keeps 14 numbers.
 inline double working_bytes(const Job& job, int number_bytes) {
-  return 15.0 * number_bytes * job.blocks.size() * job.streams;
+  return 14.0 * number_bytes * job.blocks.size() * job.streams;
 }
 
 // Blocks across the lanes leave some lanes idle and need sums over lanes. Vectors across the lanes

@@ -20,7 +20,7 @@ class Observation {
         noise_(job),
         qr_(job),
         gain_(job.antennas),
-        packed_(job.antennas * job.streams + lanes<T>) {}
+        packed_(h.chunks * lanes<T>) {}
 
   // Work on S and H is kept for as long as the vectors share them.
   Fault load(std::int64_t vector) {
@@ -36,12 +36,12 @@ class Observation {
 
  private:
   void load_channel(const char* source) {
-    pack(source);
     Vec<T> poison{};
     for (int n = 0; n < job_.antennas; ++n) {
+      const char* const row = whole_row(source, n);
       Vec<T> peaks{};
       for (int c = 0; c < h.chunks; ++c) {
-        const auto [re, im] = h.row(n)[c] = chunk_of(n, c);
+        const auto [re, im] = h.row(n)[c] = chunk_of(row, c);
         peaks = larger(larger(larger(re, -re), larger(im, -im)), peaks);
         poison += re * 0 + im * 0;
       }
@@ -55,21 +55,18 @@ class Observation {
     qr_.transform_channel(h);
   }
 
-  // A contiguous copy with room behind it lets every row be read in whole SIMD vectors.
-  void pack(const char* source) {
+  // A row that can be read in whole SIMD vectors: in place if they stay within H, or else a copy.
+  const char* whole_row(const char* source, int n) {
     const std::ptrdiff_t size = sizeof(Complex<T>), streams = job_.streams;
-    if (job_.h.column_stride == size && job_.h.row_stride == streams * size) {
-      std::memcpy(packed_.data(), source, job_.antennas * streams * size);
-      return;
-    }
-    for (int n = 0; n < job_.antennas; ++n)
-      for (int m = 0; m < streams; ++m)
-        packed_[n * streams + m] =
-            read<Complex<T>>(source + n * job_.h.row_stride + m * job_.h.column_stride);
+    const char* const row = source + n * job_.h.row_stride;
+    const bool contiguous = job_.h.column_stride == size && job_.h.row_stride == streams * size;
+    if (contiguous && (job_.antennas - n) * streams >= h.chunks * lanes<T>) return row;
+    for (int m = 0; m < streams; ++m) packed_[m] = read<Complex<T>>(row + m * job_.h.column_stride);
+    return reinterpret_cast<const char*>(packed_.data());
   }
 
-  OVEP_INLINE Complex<Vec<T>> chunk_of(int n, int c) const {
-    const char* first = reinterpret_cast<const char*>(&packed_[n * job_.streams + c * lanes<T>]);
+  OVEP_INLINE Complex<Vec<T>> chunk_of(const char* row, int c) const {
+    const char* first = row + c * sizeof(Complex<Vec<T>>);
     const Vec<T> low = read<Vec<T>>(first), high = read<Vec<T>>(first + sizeof low);
     const Vec<T> beyond = lane_numbers<T>() - T(job_.streams - c * lanes<T>);
     return {beyond < 0 ? alternate<T, 0>(low, high) : Vec<T>{},

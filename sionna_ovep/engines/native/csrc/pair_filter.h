@@ -8,6 +8,19 @@
 namespace ovep {
 namespace {
 
+inline bool may_form_pairs(const Job& job) {
+  return !job.real_valued && job.blocks[0].size == 2 && job.streams > 2 && job.cavity_floor == 0;
+}
+
+// Raises a shared entry that is far below the other's rounding error, so that their ratio exists.
+template <class T, class C = Complex<Vec<T>>>
+OVEP_INLINE C as_divisor(const C& other, const C& shared) {
+  constexpr T least_power = epsilon<T> * epsilon<T> * epsilon<T>;
+  const auto is_small = squared(shared) < squared(other) * least_power;
+  return {is_small ? other.re * std::sqrt(least_power) : shared.re,
+          is_small ? other.im * std::sqrt(least_power) : shared.im};
+}
+
 // A stream's two entries of H: the shared row's, and the other row's divided by it.
 template <class T>
 struct Column {
@@ -15,15 +28,12 @@ struct Column {
   Entry<V> shared;
   Complex<V> ratio;
 
-  // A shared entry far below the other's rounding error is raised, so that the ratio exists.
-  OVEP_INLINE void set(const Entry<V>& other, const Entry<V>& given) {
-    constexpr T least_power = epsilon<T> * epsilon<T> * epsilon<T>;
-    const auto is_small = given.power < other.power * least_power;
-    shared.value.re = is_small ? other.value.re * std::sqrt(least_power) : given.value.re;
-    shared.value.im = is_small ? other.value.im * std::sqrt(least_power) : given.value.im;
-    shared.power = squared(shared.value);
+  OVEP_INLINE void set(Complex<V> other, Complex<V> divisor) {
+    shared.value.re = divisor.re;
+    shared.value.im = divisor.im;
+    shared.power = squared(divisor);
     const V inverse = 1 / at_least<T>(shared.power, std::numeric_limits<T>::min());
-    ratio = product(other.value, conjugate(shared.value) * inverse);
+    ratio = product(other, conjugate(divisor) * inverse);
   }
 
   OVEP_INLINE Moments<V> scaled(const Moments<V>& x) const {
@@ -51,17 +61,14 @@ OVEP_INLINE Vec<T> remainder_of(Vec<T> total, Vec<T> own) {
   return larger(total - own, total * (64 * epsilon<T>));
 }
 
-// The filter of the shared row alone. A stream's reply is (1, residual) over the others' variance.
+// The filter of one row alone. A stream's reply is (1, residual) over the others' variance.
 template <class T>
-struct OverlapFilter {
+struct SingleFilter {
   using V = Vec<T>;
   V variance;
   Complex<V> residual;
 
-  OVEP_INLINE void start(Complex<V> y) {
-    variance = splat<T>(1);
-    residual = y;
-  }
+  // For a row of ones.
   OVEP_INLINE void add_stream(Moments<V> cavity) {
     variance += cavity.variance;
     residual = residual - cavity.mean;
@@ -89,39 +96,70 @@ struct BlockFilter {
   }
 };
 
-// C and e of both rows, while the streams are added up.
 template <class T>
-struct BlockSums {
+struct PairCavities {
+  Moments<Vec<T>> block, overlap;
+};
+
+template <class T>
+struct PairFilters {
+  using V = Vec<T>;
+  BlockFilter<T> block;
+  SingleFilter<T> overlap;
+
+  // The cavities that follow those which these filters answered, the block's with `reply`.
+  OVEP_INLINE PairCavities<T> next_cavities(const PairCavities<T>& old, Reply<V> reply,
+                                            Moments<V> posterior, T fresh) const {
+    const V scale = posterior.variance;
+    return {next_cavity(old.block, posterior, {reply.precision * scale, reply.pull * scale}, fresh),
+            next_cavity(old.overlap, posterior, overlap.reply_times(scale, old.overlap), fresh)};
+  }
+
+  // Lines 13-14: adds the block's message less the overlap's, and returns the block's reply.
+  OVEP_INLINE Reply<V> send(const Column<T>& column, const PairCavities<T>& cavities, V has_overlap,
+                            Message<V>& sum) const {
+    Reply<V> added = block.reply(column.ratio, cavities.block);
+    const V taken = overlap.reply_times(has_overlap, cavities.overlap).precision;
+    Complex<V> pull = added.pull + cavities.block.mean * added.precision -
+                      (cavities.overlap.mean + overlap.residual) * taken;
+    store(sum, {sum.precision + (added.precision - taken) * column.shared.power,
+                plus_inner(sum.pull, column.shared.value, pull)});
+    return added;
+  }
+};
+
+// C and e of the block and of the overlap, while the streams are added up.
+template <class T>
+struct PairSums {
   using V = Vec<T>;
   using C = Complex<V>;
-  OverlapFilter<T> shared, other;
+  SingleFilter<T> other, shared, overlap;
   C cross;
 
-  OVEP_INLINE void start(C other_y, C shared_y) {
-    other.start(other_y);
-    shared.start(shared_y);
-    cross = C{};
+  OVEP_INLINE static PairSums of_noise(V variance, C other_y, C shared_y) {
+    return {{variance, other_y}, {variance, shared_y}, {variance, shared_y}, C{}};
   }
 
-  OVEP_INLINE void add_stream(C ratio, Moments<V> cavity) {
-    shared.add_stream(cavity);
-    C weighted = ratio * cavity.variance;
+  // Also stores the cavities.
+  OVEP_INLINE void add_stream(C ratio, PairCavities<T> cavities, PairCavities<T>& stored) {
+    store(stored.block, cavities.block);
+    store(stored.overlap, cavities.overlap);
+    shared.add_stream(cavities.block);
+    overlap.add_stream(cavities.overlap);
+    C weighted = ratio * cavities.block.variance;
     cross = cross + weighted;
     other.variance = other.variance + weighted.re * ratio.re + weighted.im * ratio.im;
-    other.residual = minus_product(other.residual, ratio, cavity.mean);
+    other.residual = minus_product(other.residual, ratio, cavities.block.mean);
   }
 
-  OVEP_INLINE BlockFilter<T> solve() const {
+  OVEP_INLINE PairFilters<T> solve() const {
     const V inverse = 1 / shared.variance;
-    C lower = cross * inverse;
+    C lower = cross * inverse, rest = minus_product(other.residual, lower, shared.residual);
     // A pivot below its own rounding error says nothing, so that row gets little weight.
     const V unit = larger(other.variance - cross.re * lower.re - cross.im * lower.im,
                           at_least<T>(other.variance * (8 * epsilon<T>), 1));
     const V weight = unit * inverse;
-    return {unit,
-            weight,
-            {shared.residual * weight, minus_product(other.residual, lower, shared.residual)},
-            lower};
+    return {{unit, weight, {shared.residual * weight, rest}, lower}, overlap};
   }
 };
 

@@ -1,79 +1,65 @@
 // The sweep for the paper's partition, whose blocks and overlaps share most of their arithmetic.
 #pragma once
 
+#include "beliefs.h"
 #include "layout.h"
 #include "pair_filter.h"
 
 namespace ovep {
 namespace {
 
-// Asks for the bytes from `first` to `last` of an item, for the second-level cache.
-OVEP_INLINE void prefetch(const void* item, int first, int last) {
-#pragma GCC unroll 16
-  for (int offset = first; offset < last; offset += cache_line)
-    __builtin_prefetch(static_cast<const char*>(item) + offset, 0, 2);
-}
-
-// Where the state would outgrow the caches, `Keep` is false: the blocks' replies are then not
-// stored but computed again, from the filters that sent them. The overlaps' always are.
-template <class T, bool Keep>
+template <class T>
 class Pairs {
   using V = Vec<T>;
 
  public:
-  // Takes the first 2 * `count` panels.
-  Pairs(const Rows<T>& rows, int count, int streams)
-      : rows_(rows),
-        count_(count),
+  const int count;
+
+  // Takes the first 2 * `pairs` panels.
+  Pairs(const Rows<T>& rows, int pairs, int streams)
+      : count(pairs),
+        rows_(rows),
         streams_(streams),
         states_(std::size_t(count) * streams),
         filters_(count),
-        has_overlap_(count) {
+        has_overlap_(count),
+        posteriors_(streams) {
     for (int pair = 0; pair < count; ++pair)
       for (int lane = 0; lane < lanes<T>; ++lane)
         has_overlap_[pair][lane] = rows.panels[2 * pair + 1].occupied[lane];
   }
 
-  bool empty() const { return !count_; }
-
   // The first iteration, whose cavities are given.
   __attribute__((noinline)) void start(const Moments<V>* cavities, Message<V>* sums) {
-    for (int pair = 0; pair < count_; ++pair) {
-      const Entry<V>* const* rows = rows_of(pair);
-      visit(pair, pair + 1, sums, [&](State& state, int m) OVEP_INLINE_LAMBDA {
-        state.column.set(rows[0][m], rows[1][m]);
+    for (int pair = 0; pair < count; ++pair) {
+      const Entry<V>*const other = row(pair, 0), *const shared = row(pair, 1);
+      visit(pair, sums, [&](State& state, int m) OVEP_INLINE_LAMBDA {
+        state.column.set(other[m].value, as_divisor<T>(other[m].value, shared[m].value));
         Moments<V> cavity = state.column.scaled(cavities[m]);
-        return Cavities{cavity, cavity};
+        return PairCavities<T>{cavity, cavity};
       });
     }
   }
 
-  // A later iteration. The posteriors are given by slot.
-  void run(const Moments<V>* posteriors, T fresh, bool backwards, Message<V>* sums) {
+  // A later one. Going back and forth starts each on what is still in the cache.
+  void run(const Beliefs<T>& beliefs, T fresh, bool backwards, Message<V>* sums) {
+    if (!count) return;
+    for (int slot = 0; slot < beliefs.slots; ++slot)
+      store(posteriors_[slot], beliefs[slot].moments());
     if (rows_.across_vectors)
-      sweep<true>(posteriors, fresh, backwards, sums);
+      sweep<true>(fresh, backwards, sums);
     else
-      sweep<false>(posteriors, fresh, backwards, sums);
+      sweep<false>(fresh, backwards, sums);
   }
 
  private:
-  struct Cavities {
-    Moments<V> block, overlap;
-  };
-  struct WithoutReply : Cavities {
+  struct State {
     Column<T> column;
-  };
-  struct WithReply : WithoutReply {
-    Reply<V> reply;
-  };
-  using State = std::conditional_t<Keep, WithReply, WithoutReply>;
-
-  struct Filters {
-    BlockFilter<T> block;
-    OverlapFilter<T> overlap;
+    PairCavities<T> cavities;
+    Reply<V> reply;  // the block's; the overlap's is cheaper to compute again
   };
 
-  const Entry<V>* const* rows_of(int pair) const { return rows_.panels[2 * pair].rows.data(); }
+  const Entry<V>* row(int pair, int index) const { return rows_.panels[2 * pair].rows[index]; }
 
   template <bool AcrossVectors>
   OVEP_INLINE static Moments<V> of_stream(const Moments<V>* slots, unsigned m) {
@@ -85,71 +71,43 @@ class Pairs {
   }
 
   template <bool AcrossVectors>
-  __attribute__((noinline)) void sweep(const Moments<V>* posteriors, T fresh, bool backwards,
-                                       Message<V>* sums) {
-    const int step = backwards ? -1 : 1;
-    for (int pair = backwards ? count_ - 1 : 0; 0 <= pair && pair < count_; pair += step) {
-      Filters sender = filters_[pair];
-      visit(pair, pair + step, sums, [&](State& state, int m) OVEP_INLINE_LAMBDA {
-        Reply<V> reply;
-        if constexpr (Keep)
-          store(reply, state.reply);
-        else
-          reply = sender.block.reply(state.column.ratio, state.block);
+  __attribute__((noinline)) void sweep(T fresh, bool backwards, Message<V>* sums) {
+    const Moments<V>* const posteriors = posteriors_.data();
+    for (int step = 0; step < count; ++step) {
+      const int pair = backwards ? count - 1 - step : step;
+      PairFilters<T> sender = filters_[pair];
+      visit(pair, sums, [&](const State& state, int m) OVEP_INLINE_LAMBDA {
         Moments<V> posterior = state.column.scaled(of_stream<AcrossVectors>(posteriors, m));
-        const V scale = posterior.variance;
-        Reply<V> block{reply.precision * scale, reply.pull * scale};
-        Reply<V> overlap = sender.overlap.reply_times(scale, state.overlap);
-        return Cavities{next_cavity(state.block, posterior, block, fresh),
-                        next_cavity(state.overlap, posterior, overlap, fresh)};
+        return sender.next_cavities(state.cavities, state.reply, posterior, fresh);
       });
     }
   }
 
-  // Forms the filters from the new cavities, then adds the block's messages less the overlap's.
-  // Both loops fetch a share of the following pair, which keeps main memory busy throughout.
   template <class NextCavities>
-  OVEP_INLINE void visit(int pair, int following, Message<V>* sums, NextCavities next_cavities) {
-    constexpr int first_share = sizeof(State) * 2 / 3 / cache_line * cache_line;
+  OVEP_INLINE void visit(int pair, Message<V>* sums, NextCavities next_cavities) {
     const int streams = streams_;
     State* const states = &states_[std::size_t(pair) * streams];
-    const State* const ahead =
-        &states_[std::size_t(std::clamp(following, 0, count_ - 1)) * streams];
-    BlockSums<T> block_sums;
-    OverlapFilter<T> overlap;
-    block_sums.start(rows_of(pair)[0][streams].value, rows_of(pair)[1][streams].value);
-    overlap.start(rows_of(pair)[1][streams].value);
+    auto totals = PairSums<T>::of_noise(splat<T>(1), row(pair, 0)[streams].value,
+                                        row(pair, 1)[streams].value);
     for (int m = 0; m < streams; ++m) {
-      if constexpr (!Keep) prefetch(ahead + m, 0, first_share);
-      Cavities cavities = next_cavities(states[m], m);
-      store(states[m].block, cavities.block);
-      store(states[m].overlap, cavities.overlap);
-      block_sums.add_stream(states[m].column.ratio, cavities.block);
-      overlap.add_stream(cavities.overlap);
+      PairCavities<T> cavities = next_cavities(states[m], m);
+      totals.add_stream(states[m].column.ratio, cavities, states[m].cavities);
     }
-    BlockFilter<T> block = block_sums.solve();
-    filters_[pair] = {block, overlap};
-
+    PairFilters<T> filters = totals.solve();
+    filters_[pair] = filters;
     const V has_overlap = has_overlap_[pair];
-    for (std::ptrdiff_t m = streams; m--;) {  // the last streams are still in the first-level cache
-      if constexpr (!Keep) prefetch(ahead + m, first_share, sizeof(State));
+    for (std::ptrdiff_t m = streams; m--;) {  // the last streams are still in the nearest cache
       State& state = states[m];
-      Reply<V> added = block.reply(state.column.ratio, state.block);
-      const V taken = overlap.reply_times(has_overlap, state.overlap).precision;
-      Complex<V> pull = added.pull + state.block.mean * added.precision -
-                        (state.overlap.mean + overlap.residual) * taken;
-      const Entry<V>& h = state.column.shared;
-      store(sums[m], {sums[m].precision + (added.precision - taken) * h.power,
-                      plus_inner(sums[m].pull, h.value, pull)});
-      if constexpr (Keep) store(state.reply, added);
+      store(state.reply, filters.send(state.column, state.cavities, has_overlap, sums[m]));
     }
   }
 
   const Rows<T>& rows_;
-  const int count_, streams_;
+  const int streams_;
   Buffer<State> states_;
-  Buffer<Filters> filters_;
+  Buffer<PairFilters<T>> filters_;
   Buffer<V> has_overlap_;
+  Buffer<Moments<V>> posteriors_;  // by slot
 };
 
 }  // namespace

@@ -16,6 +16,8 @@ class RealEP {
   using C = Complex<V>;
 
  public:
+  using Layout = Rows<T>;
+
   RealEP(const Job& job, const Rows<T>& rows)
       : job_(job),
         unknowns_(2 * job.streams),
