@@ -9,7 +9,18 @@ from sionna_ovep.engines import Operands, Request, native
 
 
 def detect(
-    settings, y, h, noise, bits=2, *, dtype=float, output="app", prior=None, points=None, **run
+    settings,
+    y,
+    h,
+    noise,
+    bits=2,
+    *,
+    dtype=float,
+    output="app",
+    prior=None,
+    points=None,
+    thread_limit=None,
+    instruction_set=None,
 ):
     complex_dtype = np.result_type(dtype, np.complex64)
     is_matrix = np.iscomplexobj(noise)
@@ -24,4 +35,5 @@ def detect(
         * oracle.squared_spacing(qam(bits) if points is None else points),
         table,
     )
-    return native.run(Request(settings, *h.shape[-2:], bits, is_matrix, output), operands, **run)
+    request = Request(settings, *h.shape[-2:], bits, is_matrix, output)
+    return native.run(native.arguments(request, operands, thread_limit), instruction_set)

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 
 from .. import __version__, hosts
 from ..engines import native
-from ..engines.native.threads import thread_count
 from ..simulation import values
 from ..simulation.entries import parse_entries
 from ..simulation.fields import MODULATIONS
@@ -77,7 +76,7 @@ def run(arguments: argparse.Namespace) -> None:
         "sionna_ovep": __version__,
         "sionna": hosts.sionna_version(),
         "instruction_set": next(iter(native.instruction_sets()), "none"),
-        "threads": thread_count(),
+        "threads": native.thread_count(),
         "modulation": modulation,
     }
     print(", ".join(f"{name} {value}" for name, value in machine.items()), flush=True)

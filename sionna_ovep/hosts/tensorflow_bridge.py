@@ -7,9 +7,10 @@ import numpy as np
 import tensorflow as tf
 from tensorflow.python.saved_model.save_context import in_save_context
 
-from ..engines import Array, Operands, Request, native, tensor
+from ..engines import Array, Operands, Request, tensor
 from . import tensorflow_ops as xp
 from .interface import Function
+from .tensorflow_kernel import call_kernel
 
 REAL_DTYPES = {"single": tf.float32, "double": tf.float64}
 COMPLEX_DTYPES = {"single": tf.complex64, "double": tf.complex128}
@@ -58,11 +59,6 @@ def run_native(request: Request, operands: Operands) -> Array:
     def with_values(values: Any) -> Operands:
         return operands._replace(**dict(zip(given, values, strict=True)))
 
-    def on_host(*values: Array) -> np.ndarray:
-        # np.asarray reads a CPU tensor in place, through the buffer protocol.
-        limit = tf.config.threading.get_intra_op_parallelism_threads()
-        return native.run(request, with_values(map(np.asarray, values)), limit)
-
     @tf.custom_gradient
     def differentiable(*values: Array) -> tuple[Array, Callable[[Array], list[Array]]]:
         def gradients(upstream: Array) -> list[Array]:
@@ -72,15 +68,6 @@ def run_native(request: Request, operands: Operands) -> Array:
             found = tape.gradient(recomputed, values, upstream, unconnected_gradients="zero")
             return [tf.convert_to_tensor(gradient) for gradient in found]
 
-        if tf.executing_eagerly():
-            return tf.convert_to_tensor(on_host(*values)), gradients
-        # Unlike numpy_function, py_function does not copy its inputs.
-        result = tf.py_function(on_host, values, operands.damping.dtype)
-        arrays = zip(operands, request.core_ranks, strict=False)
-        batch = xp.broadcast_shapes(*(xp.shape(x)[:-rank] for x, rank in arrays if x is not None))
-        result.set_shape(
-            [n if isinstance(n, int) else None for n in (*batch, *request.output_shape)]
-        )
-        return result, gradients
+        return call_kernel(request, with_values(values)), gradients
 
     return differentiable(*given.values())

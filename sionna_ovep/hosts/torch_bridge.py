@@ -107,7 +107,7 @@ def _detect(request: str, use_kernel: bool, *values: Array) -> Array:
     if not use_kernel:
         return _by_tensor_engine(request, *values).contiguous()
     arrays = Operands(*(None if x is None else to_numpy(x) for x in values))
-    result = native.run(_decode(request), arrays, torch.get_num_threads())
+    result = native.run(native.arguments(_decode(request), arrays, torch.get_num_threads()))
     return torch.from_numpy(result).to(values[0].device)
 
 

@@ -78,7 +78,7 @@ def test_lazy_and_strided_views(backend):
 
 def test_kernel_follows_torchs_thread_limit(monkeypatch):
     limits = []
-    monkeypatch.setattr(native, "thread_count", lambda limit: limits.append(limit) or 1)
+    monkeypatch.setattr(native, "usable_cores", lambda limit: limits.append(limit) or 1)
     monkeypatch.setattr(torch, "get_num_threads", lambda: 7)
     OvEPDetector("bit", 2)(Y, H, S)
     assert limits == [7]

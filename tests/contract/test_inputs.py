@@ -61,10 +61,12 @@ def test_tensor_engine_works_through_a_large_batch_in_chunks():
 
 def test_kernel_reads_tensors_in_place(monkeypatch):
     seen, run = [], native.run
-    monkeypatch.setattr(native, "run", lambda *given: seen.append(given[1]) or run(*given))
+    monkeypatch.setattr(native, "run", lambda *given: seen.append(given[0]) or run(*given))
     inputs = tensors(*single(Y, H, S))
     host.call(OvEPDetector("bit", 2), *inputs)
-    assert all(np.shares_memory(host.numpy(x), a) for x, a in zip(inputs, seen[0][:3], strict=True))
+    assert all(
+        np.shares_memory(host.numpy(x), a) for x, a in zip(inputs, seen[0][-3:], strict=True)
+    )
 
 
 @both_engines

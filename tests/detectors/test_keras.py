@@ -115,10 +115,11 @@ def test_a_later_format_is_refused():
         OvEPDetector.from_config(OvEPDetector("bit", 2).get_config() | {"format_version": 2})
 
 
-def test_a_saved_model_holds_no_python(tmp_path):
+def test_a_saved_model_holds_plain_tensorflow(tmp_path):
     module, detector = tf.Module(), OvEPDetector("bit", 2, l=2)
     module.detect = tf.function(lambda y, h, s: detector(y, h, s), SIGNATURE)
     expected = module.detect(*INPUTS)
     tf.saved_model.save(module, tmp_path)
-    assert b"PyFunc" not in (tmp_path / "saved_model.pb").read_bytes()
+    saved = (tmp_path / "saved_model.pb").read_bytes()
+    assert b"PyFunc" not in saved and b"SionnaOvepDetect" not in saved
     assert_allclose(tf.saved_model.load(tmp_path).detect(*INPUTS), expected, rtol=1e-3, atol=1e-3)

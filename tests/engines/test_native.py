@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sionna_ovep.core.settings import resolve
 from sionna_ovep.engines import native
-from sionna_ovep.engines.native.threads import VARIABLE, thread_count
+from sionna_ovep.engines.native.threads import VARIABLE, usable_cores
 
 INSTRUCTION_SETS = native.instruction_sets()
 every_instruction_set = pytest.mark.parametrize("instruction_set", INSTRUCTION_SETS)
@@ -167,7 +167,14 @@ def test_the_callers_floating_point_mode_survives():
 
 def test_thread_count(monkeypatch):
     monkeypatch.delenv(VARIABLE, raising=False)
-    assert thread_count(1) == 1 <= thread_count() <= os.cpu_count()
-    monkeypatch.setenv(VARIABLE, "many")
-    with pytest.raises(ValueError, match=f"{VARIABLE}.*'many'"):
-        thread_count()
+    assert usable_cores(1) == 1 <= usable_cores() == native.thread_count() <= os.cpu_count()
+    monkeypatch.setenv(VARIABLE, "77")
+    assert native.thread_count() == 77
+
+
+@pytest.mark.parametrize("text", ["many", "0", "1025", "-2", "2.5", " 2", "9" * 20])
+def test_a_bad_thread_count_is_named(text, monkeypatch):
+    monkeypatch.setenv(VARIABLE, text)
+    sample = samples.draw(1, 2, 2)
+    with pytest.raises(ValueError, match=f"{VARIABLE}.*'{text}'"):
+        detect(resolve("ovep"), sample.y, sample.h, sample.no)

@@ -89,3 +89,20 @@ def test_nan_in_the_covariance_stays_in_its_vector(algorithm, position):
     llrs = detect(algorithm, sample.y, sample.h, sample.s)
     assert np.isnan(llrs[1]).all()
     assert np.isfinite(llrs[[0, 2]]).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "message"),
+    [
+        ("y", (3, 5), r"`y` must have shape \[..., 6\], got \[3, 5\]"),
+        ("y", (), r"`y` must have shape \[..., 6\], got \[\]"),
+        ("noise", (3,), r"`no` must have shape \[..., 6\], got \[3\]"),
+        ("prior", (4, 3), r"`prior` must have shape \[..., 4, 4\], got \[4, 3\]"),
+        ("y", (2, 2, 6), r"do not broadcast: `y` \[2, 2\], `h` \[3\], `no` \[\]"),
+    ],
+)
+def test_the_kernel_checks_shapes_itself(name, shape, message):
+    sample = samples.draw(3, 6, 4)
+    given = {"y": sample.y, "h": sample.h, "noise": sample.no, name: np.ones(shape)}
+    with pytest.raises(ValueError, match=message):
+        detect(ALGORITHMS["ovep"], **given)

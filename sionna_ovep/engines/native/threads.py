@@ -5,15 +5,12 @@ import os
 from functools import cache
 from pathlib import Path
 
+# Overrides `usable_cores`. The kernel reads it in every call, so it reaches a traced graph too.
 VARIABLE = "SIONNA_OVEP_NUM_THREADS"
 
 
-def thread_count(framework_limit: int | None = None) -> int:
-    """Return the environment variable's value, or else the tightest of the limits in force."""
-    if text := os.environ.get(VARIABLE):
-        if not text.isdecimal() or not 1 <= int(text) <= 1024:
-            raise ValueError(f"{VARIABLE} must be an integer from 1 to 1024, got {text!r}")
-        return int(text)
+def usable_cores(framework_limit: int | None = None) -> int:
+    """Return the tightest of the limits in force."""
     affinity = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(filter(None, (affinity or 1, _container_quota(), framework_limit)))
 

@@ -30,7 +30,7 @@ constexpr int belief_width = 7;
 struct Job {
   std::vector<std::ptrdiff_t> batch_shape;
   std::int64_t vectors = 1;
-  int antennas = 0, streams = 0;
+  int antennas = 0, streams = 0, threads = 1;
   int rows = 0;  // those that the blocks cover
   View y, h, noise, prior, out;
   bool noise_is_matrix = false;

@@ -3,7 +3,12 @@
 
 #include <algorithm>
 #include <cfenv>
+#include <charconv>
+#include <cstdlib>
+#include <cstring>
 #include <exception>
+#include <stdexcept>
+#include <string>
 #include <system_error>
 #include <thread>
 
@@ -55,7 +60,19 @@ inline void keep_off_this_core([[maybe_unused]] std::thread& helper) {
 #endif
 }
 
-inline Fault run_on_threads(const Kernel& kernel, const Job& job, int max_threads) {
+// The environment variable's value, if it is set.
+inline int thread_count(int otherwise) {
+  const char* const text = std::getenv("SIONNA_OVEP_NUM_THREADS");
+  if (!text || !*text) return otherwise;
+  const char* const end = text + std::strlen(text);
+  int count = 0;
+  if (std::from_chars(text, end, count).ptr == end && 1 <= count && count <= 1024) return count;
+  throw std::invalid_argument("SIONNA_OVEP_NUM_THREADS must be an integer from 1 to 1024, got '" +
+                              std::string(text) + "'");
+}
+
+inline Fault run_on_threads(const Kernel& kernel, const Job& job) {
+  const int max_threads = thread_count(job.threads);
   const int tile = kernel.vectors_per_tile(job);
   const int count = int(std::min<std::int64_t>(max_threads, (job.vectors + tile - 1) / tile));
   if (count < 1) return Fault::none;
