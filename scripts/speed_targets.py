@@ -5,9 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
-import timeit
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -24,9 +22,9 @@ from sionna_ovep.simulation.receivers import make_detector
 # A description, the measured ratio, and the least that it must be (None for no target).
 Rows = Iterator[tuple[str, float, float | None]]
 BLOCKS_4_2 = "ovep:block_size=4:shift=2"
-# Multiplications and multiply-adds per antenna, stream and iteration in pairs.h:
-# 5 for each cavity, 16 and 5 to form the two filters, 20 and 10 for their messages.
-MULTIPLIES = 61
+# Multiplications and multiply-adds per antenna, stream and iteration in pair_filter.h: 5 to scale
+# the posterior, 13 for the cavities, 8 to form the filters and 19 for their messages.
+MULTIPLIES = 45
 
 
 def against_peer(size: tuple[int, int], targets: dict[str, Any], *options: Any) -> Rows:
@@ -60,12 +58,7 @@ def variants() -> Rows:
 
 
 def one_vector() -> Rows:
-    """Each detector makes its calls in a row, as it would in a user's loop."""
-    workload = Workload(paper_setup(128, 96), 1)
-    calls = workload.modes("ovep") | workload.modes(PEER)
-    loops = {key: partial(timeit.timeit, call, number=20) for key, call in calls.items()}
-    ours, *theirs = median_seconds(loops).values()
-    yield "ovep, 128x96, one vector per call", min(theirs) / ours, 5
+    yield from against_peer((128, 96), {"ovep": 5}, "qpsk", 1)
 
 
 def threads() -> Rows:
