@@ -91,11 +91,11 @@ def xla() -> Rows:
     frameworks.load()
     import tensorflow as tf
 
-    for size, vectors in (((32, 24), 256), ((64, 48), 64)):
+    for size in ((32, 24), (64, 48), (128, 96)):
         setup = paper_setup(*size)
-        workload = Workload(setup, vectors)
+        workload = Workload(setup, usual_batch(size[0]))
         graphs = {e: tf.function(make_detector(e, setup), jit_compile=True) for e in ("ovep", PEER)}
-        seconds = median_seconds({e: workload.call(graph) for e, graph in graphs.items()}, 3)
+        seconds = median_seconds({e: workload.call(graph) for e, graph in graphs.items()})
         yield f"both under XLA, {size[0]}x{size[1]}", seconds[PEER] / seconds["ovep"], 3
 
 

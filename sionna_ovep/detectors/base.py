@@ -167,7 +167,7 @@ class Detector(host.Layer):  # type: ignore[name-defined]
     def _symbol_logits(self, belief: Array) -> Array:
         precision, pull = belief[..., :2], belief[..., 2:4]
         points = self._alphabet.table(False, belief)
-        logits = log_likelihoods(xp, precision, pull, points)[..., 0, :]
+        logits = log_likelihoods(xp, precision, pull, points)
         if self._settings.real_valued:
             # Sionna's EP returns the Gaussian's exponent, not normalised.
             peak = xp.sum(pull * results.ratio(xp, pull, precision), -1, True)

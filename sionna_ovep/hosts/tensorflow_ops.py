@@ -11,13 +11,15 @@ from ..engines.tensor.namespace import Shape, State
 
 # Matrix entries per chunk: on a CPU what suits its caches, on a GPU enough to keep it busy.
 _CPU_CHUNK, _GPU_CHUNK = 2**19, 2**25
+# With more blocks in a chunk, XLA writes out the broadcasts of their sums, which halves the speed.
+_XLA_CPU_BLOCKS = 4095
 
 zeros_like, stop_gradient = tf.zeros_like, tf.stop_gradient
 real, imag, complex = tf.math.real, tf.math.imag, tf.complex
 abs, sqrt, isfinite = tf.abs, tf.sqrt, tf.math.is_finite
 maximum, clip = tf.maximum, tf.clip_by_value
 sum, max, any = tf.reduce_sum, tf.reduce_max, tf.reduce_any
-logsumexp, softmax = tf.reduce_logsumexp, tf.nn.softmax
+logsumexp = tf.reduce_logsumexp
 transpose, stack, concat = tf.transpose, tf.stack, tf.concat
 diagonal, cholesky, inv = tf.linalg.diag_part, tf.linalg.cholesky, tf.linalg.inv
 solve_lower, cond = tf.linalg.triangular_solve, tf.cond
@@ -74,6 +76,12 @@ def where(condition: Array, x: Array | float, other: Array | float) -> Array:
     return tf.where(condition, tf.convert_to_tensor(x, dtype), tf.convert_to_tensor(other, dtype))
 
 
+def softmax(x: Array) -> Array:
+    # tf.nn.softmax would move the axis to the end.
+    weights = tf.exp(x - tf.stop_gradient(tf.reduce_max(x, 0)))
+    return weights / tf.reduce_sum(weights, 0)
+
+
 def argmax(x: Array) -> Array:
     return tf.argmax(x, -1, output_type=tf.int32)
 
@@ -116,8 +124,12 @@ def scan(
     return state, outputs.stack() if emits else None
 
 
-def map_chunks(work: Callable[[Array], Array], count: Any, entries: int, like: Array) -> Array:
+def map_chunks(
+    work: Callable[[Array], Array], count: Any, entries: int, blocks: int, like: Array
+) -> Array:
     limit = (_GPU_CHUNK if has_gpu() else _CPU_CHUNK) // entries or 1
+    if is_compiling() and not has_gpu():
+        limit = min(limit, _XLA_CPU_BLOCKS // blocks or 1)
     if isinstance(count, int) and count <= limit:
         return work(tf.range(count))
     # XLA needs chunks of one size, so the last one repeats the last vector.

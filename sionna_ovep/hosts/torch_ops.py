@@ -54,7 +54,7 @@ def argmax(x: Array) -> Array:
 
 
 def softmax(x: Array) -> Array:
-    return torch.softmax(x, -1)
+    return torch.softmax(x, 0)
 
 
 def take(x: Array, indices: Array, axis: int) -> Array:
@@ -89,7 +89,9 @@ def scan(
     return state, torch.stack(outputs) if outputs else None
 
 
-def map_chunks(work: Callable[[Array], Array], count: Any, entries: int, like: Array) -> Array:
+def map_chunks(
+    work: Callable[[Array], Array], count: Any, entries: int, blocks: int, like: Array
+) -> Array:
     limit = (_CPU_CHUNK if like.is_cpu else _GPU_CHUNK) // entries or 1
     return torch.cat([work(piece) for piece in arange(count, like).split(limit)])
 

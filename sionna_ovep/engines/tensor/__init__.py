@@ -24,7 +24,8 @@ def run(xp: Namespace, request: Request, operands: Operands) -> Array:
     entries = request.partition.entries(request.streams)
     entries += request.streams * operands.points.shape[0] * request.bits
     entries += request.antennas**2 * request.noise_is_matrix
-    result = xp.map_chunks(work, math.prod(batch), entries, operands.damping)
+    blocks = len(request.partition.blocks)
+    result = xp.map_chunks(work, math.prod(batch), entries, blocks, operands.damping)
     return xp.reshape(result, [*batch, *request.output_shape])
 
 

@@ -47,7 +47,7 @@ class Namespace(Protocol):
 
     def logsumexp(self, x: Array, axis: int, keepdims: bool = False) -> Array: ...
     def softmax(self, x: Array) -> Array:
-        """Over the last axis."""
+        """Over the first axis."""
 
     def reshape(self, x: Array, shape: Shape) -> Array: ...
     def broadcast_to(self, x: Array, shape: Shape) -> Array: ...
@@ -75,11 +75,11 @@ class Namespace(Protocol):
         """Carry `state` along the first axis of `xs`, and stack what else `step` returns."""
 
     def map_chunks(
-        self, work: Callable[[Array], Array], count: Any, entries: int, like: Array
+        self, work: Callable[[Array], Array], count: Any, entries: int, blocks: int, like: Array
     ) -> Array:
         """Concatenate `work(indices)` over pieces of `arange(count)`.
 
-        The pieces suit the device's memory, given that one index stands for `entries` numbers.
+        The pieces suit the device, given that one index stands for `entries` numbers in `blocks`.
         """
 
     def refuse(self, wrong: Array, message: str) -> None:
