@@ -91,12 +91,13 @@ def xla() -> Rows:
     frameworks.load()
     import tensorflow as tf
 
-    for size in ((32, 24), (64, 48), (128, 96)):
+    for size, vectors in (((32, 24), 256), ((32, 24), 1024), ((64, 48), 256), ((128, 96), 64)):
         setup = paper_setup(*size)
-        workload = Workload(setup, usual_batch(size[0]))
+        workload = Workload(setup, vectors)
         graphs = {e: tf.function(make_detector(e, setup), jit_compile=True) for e in ("ovep", PEER)}
         seconds = median_seconds({e: workload.call(graph) for e, graph in graphs.items()})
-        yield f"both under XLA, {size[0]}x{size[1]}", seconds[PEER] / seconds["ovep"], 3
+        label = f"both under XLA, {size[0]}x{size[1]}, batch {vectors}"
+        yield label, seconds[PEER] / seconds["ovep"], 3
 
 
 def simulation() -> Rows:

@@ -31,7 +31,7 @@ bool vectors_across_lanes(const Job& job) {
   const double busy_share = blocks / (lanes<T> * (ceil_div(blocks, lanes<T>) + lane_sum_cost));
   const double tile_bytes = working_bytes(job, OVEP_VECTOR_BYTES);
   if (job.early_stop > 0 || tile_bytes > 4 * megabyte) return busy_share < 0.5;
-  return busy_share < (tile_bytes < 2 * megabyte ? 0.9 : 0.8);
+  return busy_share < (tile_bytes < megabyte ? 0.9 : 0.8);
 }
 
 // The rows of (y, H), arranged for the panels. Panels that overlap share their rows.

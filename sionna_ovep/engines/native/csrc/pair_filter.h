@@ -1,6 +1,7 @@
 // Lines 3-12 and 18-21 for a pair: a block of two rows, and its overlap, which is the second row.
 // Each stream x is replaced by h x, with h its entry in that shared row. The row then holds only
 // ones, so it costs no multiplication in either filter. docs/algorithm.md has the equations.
+// Local structs in the hot loops are not const, because GCC would then keep them on the stack.
 #pragma once
 
 #include "complex.h"
