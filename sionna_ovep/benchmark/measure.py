@@ -17,7 +17,7 @@ Key = TypeVar("Key")
 _CLEAR_REFS = Path("/proc/self/clear_refs")
 
 
-def median_seconds(calls: Mapping[Key, Callable[[], Any]], rounds: int = 5) -> dict[Key, float]:
+def seconds_in_turn(calls: Mapping[Key, Callable[[], Any]], rounds: int) -> dict[Key, list[float]]:
     """Time the calls in turn, so that a change in the machine's load meets them all.
 
     A first round, which traces and compiles, is not counted.
@@ -28,7 +28,11 @@ def median_seconds(calls: Mapping[Key, Callable[[], Any]], rounds: int = 5) -> d
             start = time.perf_counter()
             call()
             times[key].append(time.perf_counter() - start)
-    return {key: statistics.median(log[1:]) for key, log in times.items()}
+    return {key: log[1:] for key, log in times.items()}
+
+
+def median_seconds(calls: Mapping[Key, Callable[[], Any]], rounds: int = 5) -> dict[Key, float]:
+    return {key: statistics.median(log) for key, log in seconds_in_turn(calls, rounds).items()}
 
 
 def can_measure_memory() -> bool:

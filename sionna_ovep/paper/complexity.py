@@ -1,9 +1,10 @@
 """Counted multiplications and measured time against the number of antennas, at N / M = 4 / 3."""
 
 import statistics
-import time
+from collections.abc import Callable
 from typing import Any
 
+from ..benchmark.measure import seconds_in_turn
 from ..simulation import frameworks
 from ..simulation.fields import Setup
 from ..simulation.receivers import make_receiver
@@ -27,13 +28,14 @@ def complexity(job: Job) -> Outcome:
         streams = 3 * antennas // 4
         setup = one_link(antennas=antennas, streams=streams, rho=RHO)
         inputs = _inputs(setup)
-        for name in (*KINDS, "ep", SIONNA_EP):
+        calls = {name: _call(name, setup, inputs) for name in (*KINDS, "ep", SIONNA_EP)}
+        for name, seconds in seconds_in_turn(calls, _CALLS).items():
             row: dict[str, Any] = {"detector": name, "antennas": antennas, "streams": streams}
             for count in COUNTS:
                 row[f"multiplications_{count}"] = (
                     multiplications(name, antennas, streams, count=count) if name in KINDS else None
                 )
-            times = _microseconds_per_vector(name, setup, *inputs)
+            times = [1e6 * spent / len(inputs[0]) for spent in seconds]
             row["microseconds"] = statistics.median(times)
             row["microseconds_low"], row["microseconds_high"] = min(times), max(times)
             rows.append(row)
@@ -49,13 +51,7 @@ def _inputs(setup: Setup) -> tuple[Any, Any, Any]:
     return y, h, no
 
 
-def _microseconds_per_vector(name: str, setup: Setup, y: Any, h: Any, no: Any) -> list[float]:
+def _call(name: str, setup: Setup, inputs: tuple[Any, Any, Any]) -> Callable[[], Any]:
     framework = frameworks.load()
     detect = framework.compiled(make_receiver(name, setup).detect)
-    detect(y[:1], h[:1], no)  # tracing must not count
-    times = []
-    for _ in range(_CALLS):
-        start = time.perf_counter()
-        framework.to_numpy(detect(y, h, no))
-        times.append((time.perf_counter() - start) / len(y) * 1e6)
-    return times
+    return lambda: framework.to_numpy(detect(*inputs))
