@@ -5,6 +5,7 @@
 #pragma once
 
 #include "complex.h"
+#include "floors.h"
 
 namespace ovep {
 namespace {
@@ -53,13 +54,6 @@ OVEP_INLINE Moments<V> next_cavity(Moments<V> old, Moments<V> posterior, Reply<V
   const V excess = share.precision - 1, step = at_most<T>(fresh / excess, 0);
   return {at_least<T>(old.variance - step * (posterior.variance + excess * old.variance), 0),
           old.mean - (posterior.mean - old.mean - share.pull) * step};
-}
-
-// A stream's own part cancels the total where it dominates. The floor caps the precision of its
-// message and keeps the mean.
-template <class T>
-OVEP_INLINE Vec<T> remainder_of(Vec<T> total, Vec<T> own) {
-  return larger(total - own, total * (64 * epsilon<T>));
 }
 
 // The filter of one row alone. A stream's reply is (1, residual) over the others' variance.
@@ -156,9 +150,8 @@ struct PairSums {
   OVEP_INLINE PairFilters<T> solve() const {
     const V inverse = 1 / shared.variance;
     C lower = cross * inverse, rest = minus_product(other.residual, lower, shared.residual);
-    // A pivot below its own rounding error says nothing, so that row gets little weight.
     const V unit = larger(other.variance - cross.re * lower.re - cross.im * lower.im,
-                          at_least<T>(other.variance * (8 * epsilon<T>), 1));
+                          least_pivot<T>(other.variance));
     const V weight = unit * inverse;
     return {{unit, weight, {shared.residual * weight, rest}, lower}, overlap};
   }

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "complex.h"
+#include "floors.h"
 
 namespace ovep {
 namespace {
@@ -58,8 +59,7 @@ struct RowFilter {
 #pragma GCC unroll 8
     for (int i = 0, count = size(); i < count; ++i) {
       V pivot = lower(i, i).re;
-      // A pivot below its own rounding error says nothing, so that row gets little weight.
-      const V least = at_least<T>(pivot * (8 * epsilon<T>), 1);
+      const V least = least_pivot<T>(pivot);
 #pragma GCC unroll 8
       for (int j = 0; j < i; ++j) {
         C entry = lower(i, j);
@@ -92,8 +92,7 @@ struct RowFilter {
       a = a + squared(entry) * lower(i, i).re;
       b = plus_inner(b, entry, residual(i));
     }
-    // 1 - v a cancels where one stream dominates. The floor caps the precision and keeps the mean.
-    const V gain = 1 / larger(unit - cavity.variance * a, unit * (64 * epsilon<T>));
+    const V gain = 1 / remainder_of<T>(unit, cavity.variance * a);
     return {a * gain, (b + cavity.mean * a) * gain};
   }
 };
