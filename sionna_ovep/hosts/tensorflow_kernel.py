@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import tensorflow as tf
 
-from ..engines import Array, Operands, Request, native
+from ..engines import Array, Operands, Request, native, tensor
 from . import tensorflow_ops as xp
 
 
@@ -23,8 +23,7 @@ def call_kernel(request: Request, operands: Operands) -> Array:
     else:
         # Unlike numpy_function, py_function does not copy its inputs.
         result = tf.py_function(_from_python, arguments, real)
-    arrays = zip(operands, request.core_ranks, strict=False)
-    batch = xp.broadcast_shapes(*(xp.shape(x)[:-rank] for x, rank in arrays if x is not None))
+    batch = tensor.batch_shape(xp, request, operands)  # type: ignore[arg-type]
     result.set_shape([n if isinstance(n, int) else None for n in (*batch, *request.output_shape)])
     return result
 

@@ -117,10 +117,9 @@ def _by_tensor_engine(request: str, *values: Array) -> Array:
 
 @_detect.register_fake
 def _empty_result(request: str, use_kernel: bool, *values: Array) -> Array:
-    decoded = _decode(request)
-    ranked = zip(values, decoded.core_ranks, strict=False)
-    batch = xp.broadcast_shapes(*(x.shape[:-rank] for x, rank in ranked if x is not None))
-    return Operands(*values).damping.new_empty([*batch, *decoded.output_shape])
+    decoded, operands = _decode(request), Operands(*values)
+    batch = tensor.batch_shape(xp, decoded, operands)  # type: ignore[arg-type]
+    return operands.damping.new_empty([*batch, *decoded.output_shape])
 
 
 def _gradients(request: str, wanted: list[int], upstream: Array, *values: Array) -> list[Array]:

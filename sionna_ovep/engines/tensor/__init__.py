@@ -8,13 +8,18 @@ from .loop import detect
 from .namespace import Namespace, Shape
 
 
+def batch_shape(xp: Namespace, request: Request, operands: Operands) -> Shape:
+    """Return the shape that the operands' leading axes broadcast to."""
+    arrays = zip(operands, request.core_ranks, strict=False)
+    return xp.broadcast_shapes(*(xp.shape(x)[:-rank] for x, rank in arrays if x is not None))
+
+
 def run(xp: Namespace, request: Request, operands: Operands) -> Array:
     """Detect a batch. A broadcast operand is never expanded beyond one chunk."""
-    arrays = list(zip(operands, request.core_ranks, strict=False))
-    batch = xp.broadcast_shapes(*(xp.shape(x)[:-rank] for x, rank in arrays if x is not None))
+    batch = batch_shape(xp, request, operands)
     pickers = [
         _picker(xp, x, rank, batch, shareable=position > 0)
-        for position, (x, rank) in enumerate(arrays)
+        for position, (x, rank) in enumerate(zip(operands, request.core_ranks, strict=False))
     ]
 
     def work(indices: Array) -> Array:
