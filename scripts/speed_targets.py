@@ -12,7 +12,7 @@ from unittest import mock
 
 import numpy as np
 
-from sionna_ovep.benchmark.measure import median_seconds
+from sionna_ovep.benchmark.measure import median_seconds, seconds_in_turn
 from sionna_ovep.benchmark.sizes import PEER, fastest_seconds
 from sionna_ovep.benchmark.workload import Workload, paper_setup, usual_batch
 from sionna_ovep.engines.native.threads import VARIABLE
@@ -127,7 +127,7 @@ def peak() -> Rows:
     for size in ((32, 24), (128, 96)):
         vectors = usual_batch(size[0])
         call = with_threads(ovep_call(size, vectors), 1)
-        best = min(median_seconds({0: call}, 1)[0] for _ in range(10))
+        best = min(seconds_in_turn({0: call}, 10)[0])
         done = MULTIPLIES * 32 * (size[0] - 1) * size[1] * vectors / best
         yield (
             f"share of one core's {2 * rate / 1e9:.0f} GFLOP/s, {size[0]}x{size[1]}",

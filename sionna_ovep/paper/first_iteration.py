@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..simulation import frameworks
-from ..simulation.entries import OURS, Entry
+from ..simulation.receivers import make_detector
+from ..simulation.scenario import one_link
 from .diagnostics import block_correlation, denoiser_samples, mse_terms
 from .experiment import BLOCK_METHODS, RHO, Job, Outcome
 from .histograms import denoiser_histograms
@@ -63,11 +63,4 @@ def histograms(job: Job) -> Outcome:
 
 
 def _detectors() -> dict[str, Any]:
-    frameworks.load()
-    from .. import detectors
-
-    entries = {name: Entry.parse(name) for name in BLOCK_METHODS}
-    return {
-        name: getattr(detectors, OURS[entry.name][0])("bit", 2, **entry.settings)
-        for name, entry in entries.items()
-    }
+    return {name: make_detector(name, one_link()) for name in BLOCK_METHODS}

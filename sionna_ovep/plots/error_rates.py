@@ -5,7 +5,6 @@ import re
 import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,6 +14,7 @@ from matplotlib.lines import Line2D
 from ..simulation import Curve, Results
 from ..simulation.report import detector_words, link_words
 from ..simulation.results import AXES, checked_axis
+from .parts import legend_below, plain_legend
 from .style import DetectorStyle, detector_style, paper_style
 
 MAX_PANELS = 36
@@ -41,7 +41,7 @@ def plot_error_rates(
     axis = checked_axis(axis or next(iter(named.values())).axis)
     with paper_style():
         if ax is not None:
-            _legend(ax, _draw_panel(ax, curves, metric, axis))
+            plain_legend(ax, _draw_panel(ax, curves, metric, axis))
             return ax.figure  # type: ignore[return-value]
         panels = [curves]
         if len(named) == 1:
@@ -80,7 +80,7 @@ def _draw_figure(panels: Sequence[Sequence[tuple[str, Curve]]], metric: str, axi
     # Below the panels, a legend of any length hides no point.
     width = max(5.6, _PANEL_INCHES[0] * columns)
     across = max(1, min(len(handles), int(width / (0.65 + 0.065 * max(map(len, handles))))))
-    _legend(figure, list(handles.values()), loc="outside lower center", ncols=across)
+    legend_below(figure, list(handles.values()), across)
     figure.set_size_inches(width, _PANEL_INCHES[1] * rows + 0.3 + 0.2 * len(handles) / across)
     return figure
 
@@ -133,8 +133,3 @@ def _wrapped(title: str) -> str:
     """Break a title into lines at its commas."""
     joined = re.sub("(?<!,) ", "\0", title)
     return textwrap.fill(joined, 52, break_on_hyphens=False).replace("\0", " ")
-
-
-def _legend(owner: Axes | Figure, handles: list[Line2D], **placement: Any) -> None:
-    for text in owner.legend(handles=handles, **placement).get_texts():
-        text.set_parse_math(False)

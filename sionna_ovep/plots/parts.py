@@ -1,4 +1,4 @@
-"""Pieces that the paper's figures share."""
+"""Pieces that the figures share."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,10 +18,12 @@ def draw_with_intervals(axes: Axes, entry: str, points: Sequence[Sequence[float]
     axes.vlines(x, low, high, color=style.color, linewidth=0.9, alpha=0.7)
 
 
+def plain_legend(owner: Axes | Figure, handles: Sequence[Any], **placement: Any) -> None:
+    """Add a legend whose labels stay text, whatever dollar signs they hold."""
+    for text in owner.legend(handles=handles, **placement).get_texts():
+        text.set_parse_math(False)
+
+
 def legend_below(figure: Figure, handles: Sequence[Any], columns: int | None = None) -> None:
     """Put the legend where it hides no point."""
-    legend = figure.legend(
-        handles=handles, loc="outside lower center", ncols=columns or len(handles)
-    )
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    plain_legend(figure, handles, loc="outside lower center", ncols=columns or len(handles))
