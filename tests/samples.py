@@ -38,6 +38,15 @@ def covariance(batch, antennas, seed=0):
     return 0.3 * np.eye(antennas) + g @ g.conj().swapaxes(-1, -2)
 
 
+def pusch_transmitter(nr):
+    """Return two users on one resource block, each with its own pilots, from a host's `nr`."""
+    configs = [nr.PUSCHConfig(), nr.PUSCHConfig()]
+    for port, config in enumerate(configs):
+        config.carrier.n_size_grid = 1
+        config.dmrs.dmrs_port_set = [port]
+    return nr.PUSCHTransmitter(configs)
+
+
 def error_rate(llrs, bits):
     return np.mean((np.asarray(llrs) > 0) != bits)
 

@@ -66,11 +66,7 @@ def test_saved_model_keeps_the_grid_and_the_weights(tmp_path):
 def test_pusch_receiver_decodes(compiler):
     nr, no = host.phy.nr, np.float32(0.01)
     host.phy.config.seed = 0
-    configs = [nr.PUSCHConfig(), nr.PUSCHConfig()]
-    for port, config in enumerate(configs):
-        config.carrier.n_size_grid = 1
-        config.dmrs.dmrs_port_set = [port]
-    transmitter = nr.PUSCHTransmitter(configs)
+    transmitter = samples.pusch_transmitter(nr)
     x, bits = map(host.numpy, transmitter(2))
     rng = np.random.default_rng(0)
     y = np.einsum("brnts,btsof->brnof", samples.gaussian(rng, 2, 1, 8, 2, 1), x)

@@ -5,7 +5,7 @@ import pytest
 import sionna.phy
 import tensorflow as tf
 from numpy.testing import assert_array_equal
-from samples import gaussian
+from samples import gaussian, pusch_transmitter
 from sionna.phy import nr
 from sionna.phy.mimo import StreamManagement
 
@@ -18,11 +18,7 @@ NO = 0.01
 def uplink():
     """Two users on one resource block, each with its own pilots, and eight antennas."""
     sionna.phy.config.seed = 0
-    configs = [nr.PUSCHConfig(), nr.PUSCHConfig()]
-    for port, config in enumerate(configs):
-        config.carrier.n_size_grid = 1
-        config.dmrs.dmrs_port_set = [port]
-    transmitter = nr.PUSCHTransmitter(configs)
+    transmitter = pusch_transmitter(nr)
     x, bits = transmitter(2)
     rng = np.random.default_rng(0)
     h = gaussian(rng, 2, 1, 8, 2, 1, 1, 1) * np.ones(x.shape[-2:])
