@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from sionna_ovep.plots import detector_style, paper_style
 from sionna_ovep.plots.parts import legend_below
 from sionna_ovep.simulation import Counts, Scenario, frameworks, simulate
-from sionna_ovep.simulation.counts import information_counts
-from sionna_ovep.simulation.link import error_counts
-from sionna_ovep.simulation.receivers import make_detector
-from sionna_ovep.simulation.uncoded import UncodedLink
+from sionna_ovep.simulation.detectors.receivers import make_detector
+from sionna_ovep.simulation.links.link import error_counts
+from sionna_ovep.simulation.links.uncoded import UncodedLink
+from sionna_ovep.simulation.results.counts import information_counts
 
 LINKS: dict[str, dict[str, Any]] = {
     "Kronecker 32x24, 16-QAM, 13 dB": {"modulation": "16qam", "snr": 13},

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..simulation import frameworks
-from ..simulation.fields import Setup
-from ..simulation.receivers import make_detector
-from ..simulation.scenario import one_link
-from ..simulation.uncoded import UncodedLink
+from ..simulation.detectors.receivers import make_detector
+from ..simulation.links.uncoded import UncodedLink
+from ..simulation.settings.fields import Setup
+from ..simulation.settings.scenario import one_link
 
 
 def usual_batch(antennas: int) -> int:

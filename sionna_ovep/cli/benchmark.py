@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 
 from .. import __version__, hosts
 from ..engines import native
-from ..simulation import values
-from ..simulation.entries import parse_entries
-from ..simulation.fields import MODULATIONS
-from ..simulation.folder import write_atomically
+from ..simulation.detectors.entries import parse_entries
 from ..simulation.packages import require, supported_generation
-from ..simulation.report import align
+from ..simulation.results.report import align
+from ..simulation.running.folder import write_atomically
+from ..simulation.settings import values
+from ..simulation.settings.fields import MODULATIONS
 from .figures import save_figure
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import io
 from pathlib import Path
 from typing import Any
 
-from ..simulation.folder import write_atomically
+from ..simulation.running.folder import write_atomically
 
 FORMATS = ("png", "pdf", "svg", "eps")
 

@@ -12,8 +12,8 @@ from typing import Any
 
 from ..paper import complexity, error_rates, experiment, first_iteration
 from ..paper.tables import save_rows
-from ..simulation import values
 from ..simulation.packages import require, supported_generation
+from ..simulation.settings import values
 from .figures import save_figure
 
 EXPERIMENTS = {

@@ -12,11 +12,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..simulation import Scenario
-from ..simulation.fields import FIELDS, Execution, Plan, Setup, declared
-from ..simulation.folder import CSV_NAME, FIGURE_NAMES
 from ..simulation.packages import require
-from ..simulation.results import FILE_NAME
-from ..simulation.runner import open_run
+from ..simulation.results.results import FILE_NAME
+from ..simulation.running.folder import CSV_NAME, FIGURE_NAMES
+from ..simulation.running.runner import open_run
+from ..simulation.settings.fields import FIELDS, Execution, Plan, Setup, declared
 from .figures import save_figure
 
 DEFAULT_FOLDER = "run"

@@ -6,10 +6,10 @@ from typing import Any
 
 from ..benchmark.measure import seconds_in_turn
 from ..simulation import frameworks
-from ..simulation.fields import Setup
-from ..simulation.receivers import make_receiver
-from ..simulation.scenario import one_link
-from ..simulation.uncoded import UncodedLink
+from ..simulation.detectors.receivers import make_receiver
+from ..simulation.links.uncoded import UncodedLink
+from ..simulation.settings.fields import Setup
+from ..simulation.settings.scenario import one_link
 from .experiment import RHO, SIONNA_EP, Job, Outcome
 from .flops import COUNTS, KINDS, multiplications
 

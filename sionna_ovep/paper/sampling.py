@@ -6,9 +6,9 @@ import numpy as np
 
 from ..core import checks
 from ..simulation import frameworks
-from ..simulation.channels import channel_source
-from ..simulation.link import seeded_chunks
-from ..simulation.scenario import one_link
+from ..simulation.links.channels.sources import channel_source
+from ..simulation.links.link import seeded_chunks
+from ..simulation.settings.scenario import one_link
 
 MAX_COEFFICIENTS = 2**28
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..simulation import packages
-from ..simulation.folder import write_atomically
+from ..simulation.running.folder import write_atomically
 from .experiment import Budget
 
 FORMAT = "sionna-ovep figure data"

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..simulation import Curve, Results
-from ..simulation.report import detector_words, link_words
-from ..simulation.results import AXES, checked_axis
+from ..simulation.results.report import detector_words, link_words
+from ..simulation.results.results import AXES, checked_axis
 from .parts import legend_below, plain_legend
 from .style import DetectorStyle, detector_style, paper_style
 

@@ -7,7 +7,7 @@ from sionna.phy import mimo
 
 from sionna_ovep import EPDetector, LMMSEEPDetector, NOvEPDetector, OvEPDetector
 from sionna_ovep.simulation import Scenario, frameworks
-from sionna_ovep.simulation.uncoded import UncodedLink
+from sionna_ovep.simulation.links.uncoded import UncodedLink
 
 
 def sionna_channels(vectors, **link):

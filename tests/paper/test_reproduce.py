@@ -5,7 +5,7 @@ import pytest
 
 from sionna_ovep.cli import main, reproduce
 from sionna_ovep.paper import error_rates, experiment, first_iteration
-from sionna_ovep.simulation import batch
+from sionna_ovep.simulation.running import batch
 
 
 @pytest.fixture

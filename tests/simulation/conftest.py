@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from sionna_ovep.simulation import Counts, batch
+from sionna_ovep.simulation import Counts
+from sionna_ovep.simulation.running import batch
 
 
 class DiceLink:

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from sionna_ovep.simulation import LinkModel, Scenario, frameworks, simulate
-from sionna_ovep.simulation.coded import make_link
-from sionna_ovep.simulation.receivers import make_receiver
+from sionna_ovep.simulation.detectors.receivers import make_receiver
+from sionna_ovep.simulation.links.coded import make_link
 
 FLAT = {"channel": "iid", "antennas": 4, "streams": 4, "modulation": "16qam"}
 CODED = FLAT | {"code_rate": "1/2", "code_length": 480}

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import binomtest
 
 from sionna_ovep.simulation import Counts
-from sionna_ovep.simulation.counts import information_counts
+from sionna_ovep.simulation.results.counts import information_counts
 
 
 def counted(errors, bits_per_unit):

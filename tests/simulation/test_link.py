@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sionna_ovep.simulation import LinkModel, Scenario, frameworks, link, simulate, uncoded
-from sionna_ovep.simulation.entries import NAMES
-from sionna_ovep.simulation.uncoded import UncodedLink
+from sionna_ovep.simulation import LinkModel, Scenario, frameworks, simulate
+from sionna_ovep.simulation.detectors.entries import NAMES
+from sionna_ovep.simulation.links import link, uncoded
+from sionna_ovep.simulation.links.uncoded import UncodedLink
 
 SMALL = {"channel": "iid", "antennas": 4, "streams": 2}
 ONE_STREAM = {"channel": "iid", "antennas": 2, "streams": 1}

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from sionna_ovep.simulation import Counts, Curve, load_results
-from sionna_ovep.simulation.report import to_csv
-from sionna_ovep.simulation.results import FORMAT_VERSION
+from sionna_ovep.simulation.results.report import to_csv
+from sionna_ovep.simulation.results.results import FORMAT_VERSION
 
 DATA = Path(__file__).parent / "data"
 VERSION_1 = DATA / "results_v1.json"

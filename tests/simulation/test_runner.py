@@ -7,7 +7,7 @@ import random
 import pytest
 
 from sionna_ovep.simulation import Scenario, load_results, packages, simulate
-from sionna_ovep.simulation.runner import open_run
+from sionna_ovep.simulation.running.runner import open_run
 
 SETTINGS = {
     "rho": [0.1, 0.2],

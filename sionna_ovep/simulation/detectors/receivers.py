@@ -4,9 +4,9 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any, NamedTuple
 
-from . import frameworks
+from .. import frameworks
+from ..settings.fields import Setup
 from .entries import OURS, Entry
-from .fields import Setup
 
 KBEST_WIDTH = 64
 

@@ -8,9 +8,9 @@ from math import log
 from pathlib import Path
 from typing import Any
 
+from ..settings.fields import FIELDS, Setup
+from ..settings.values import shifted
 from .counts import Counts
-from .fields import FIELDS, Setup
-from .values import shifted
 
 FILE_NAME = "results.json"
 FORMAT = "sionna-ovep results"

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from . import frameworks
-from .fields import CDL_CHANNELS, Setup
+from ... import frameworks
+from ...settings.fields import CDL_CHANNELS, Setup
 
 CARRIER_FREQUENCY = 3.5e9
 # The models hold up to 24 clusters of 20 rays for every pair of antennas.

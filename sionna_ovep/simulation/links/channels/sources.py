@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import frameworks
-from .fields import DROP_CHANNELS, Setup
-from .scenario import open_channel_file
+from ... import frameworks
+from ...settings.fields import DROP_CHANNELS, Setup
+from ...settings.scenario import open_channel_file
 from .tr38901 import frequency_response, ray_values
 
 BANDWIDTH = 20e6

@@ -8,9 +8,9 @@ from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
+from ..detectors.entries import takes_prior
+from ..settings.fields import CDL_CHANNELS
 from .counts import Counts
-from .entries import takes_prior
-from .fields import CDL_CHANNELS
 from .results import AXES, Curve
 
 _CHANNEL_NAMES = {"iid": "i.i.d. Rayleigh", "kronecker": "Kronecker", "umi": "UMi", "uma": "UMa"}

@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from ..core.settings import resolve
-from . import values
+from ...core.settings import resolve
+from ..settings import values
 
 # name -> (class of this package, kind of its settings, keywords that the name implies)
 OURS: dict[str, tuple[str, str, dict[str, Any]]] = {

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from .packages import require
+from ..packages import require
 
 
 @contextmanager

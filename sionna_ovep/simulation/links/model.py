@@ -4,12 +4,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from . import frameworks
+from .. import frameworks
+from ..detectors.entries import Entry, takes_prior
+from ..detectors.receivers import make_receiver, with_covariance
+from ..results.results import checked_axis
+from ..settings.scenario import one_link
 from .coded import make_link
-from .entries import Entry, takes_prior
-from .receivers import make_receiver, with_covariance
-from .results import checked_axis
-from .scenario import one_link
 
 
 class LinkModel:

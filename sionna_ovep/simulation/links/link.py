@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from . import frameworks
-from .counts import Counts
+from .. import frameworks
+from ..results.counts import Counts
 
 # No step works on more values than this at a time, whatever the batch size.
 MAX_VALUES = 2**24

@@ -8,9 +8,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
+from ..detectors.entries import takes_prior
 from . import values
 from .code_size import MIN_PAYLOAD, max_payload
-from .entries import takes_prior
 from .fields import FIELDS, MAX_SIZE, Execution, Plan, Setup, declared
 from .scenario_file import read_scenario_file
 
@@ -151,7 +151,7 @@ def one_link(**link: Any) -> Setup:
 
 def open_channel_file(setup: Setup) -> Any:
     """Open the channel file of a link, as its settings say."""
-    from .channel_files import open_channels
+    from ..channel_files import open_channels
 
     assert setup.channel_file is not None
     return open_channels(

@@ -4,10 +4,10 @@ import threading
 from dataclasses import dataclass
 from functools import lru_cache
 
-from .coded import make_link
-from .counts import Counts
-from .fields import Setup
-from .link import Link, derive_seed
+from ..links.coded import make_link
+from ..links.link import Link, derive_seed
+from ..results.counts import Counts
+from ..settings.fields import Setup
 
 # Sionna's random generators are global, so a process runs one batch at a time.
 _RUNNING = threading.Lock()

@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from . import packages
-from .results import FILE_NAME, Results, load_results
+from .. import packages
+from ..results.results import FILE_NAME, Results, load_results
 
 CSV_NAME = "results.csv"
 FIGURE_NAMES = {"ber": "ber.png", "bler": "bler.png"}

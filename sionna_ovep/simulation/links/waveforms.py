@@ -5,10 +5,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from . import frameworks
-from .channels import COPIES, channel_source
-from .fields import DATA_SYMBOLS, PILOT_SYMBOLS, SLOT_SYMBOLS, Setup
-from .tr38901 import frequency_response, ray_values
+from .. import frameworks
+from ..settings.fields import DATA_SYMBOLS, PILOT_SYMBOLS, SLOT_SYMBOLS, Setup
+from .channels.sources import COPIES, channel_source
+from .channels.tr38901 import frequency_response, ray_values
 
 
 class Waveform(Protocol):

@@ -12,10 +12,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from . import frameworks, packages
+from .. import frameworks, packages
+from ..results.counts import Counts
+from ..settings.fields import Execution, Setup
 from .batch import Batch
-from .counts import Counts
-from .fields import Execution, Setup
 
 # One batch runs and one waits, so that a worker never idles during a round trip.
 _BATCHES_PER_WORKER = 2

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
+from ..results.counts import Counts
+from ..settings.fields import Plan, Setup
 from .batch import Batch
-from .counts import Counts
-from .fields import Plan, Setup
 
 
 class Ledger:

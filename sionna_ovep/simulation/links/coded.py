@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from .counts import LLR_LIMIT
-from .fields import Setup
+from ..results.counts import LLR_LIMIT
+from ..settings.fields import Setup
 from .uncoded import UncodedLink
 
 # The decoder holds a few copies of its messages, of which a bit has about four.

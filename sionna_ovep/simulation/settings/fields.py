@@ -10,8 +10,9 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..core.settings import MAX_ANTENNAS, MAX_STREAMS
-from . import entries, values
+from ...core.settings import MAX_ANTENNAS, MAX_STREAMS
+from ..detectors import entries
+from . import values
 from .code_size import MAX_RATE, MIN_RATE, CodeSize, code_size
 
 MODULATIONS = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8, "1024qam": 10}

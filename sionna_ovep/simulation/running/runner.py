@@ -6,16 +6,16 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 from pathlib import Path
 from typing import Any, Protocol
 
-from . import packages
+from .. import packages
+from ..results.counts import Counts
+from ..results.report import to_csv
+from ..results.results import FILE_NAME, Results
+from ..settings.fields import Execution
+from ..settings.scenario import Scenario
 from .batch import Batch
-from .counts import Counts
-from .fields import Execution
 from .folder import CSV_NAME, claim, write_atomically
 from .ledger import Ledger
 from .progress import progress_bar
-from .report import to_csv
-from .results import FILE_NAME, Results
-from .scenario import Scenario
 
 # How many results of one point may wait for an earlier batch, beyond those being computed.
 _MAX_LEAD = 16

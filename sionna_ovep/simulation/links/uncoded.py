@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from . import frameworks
-from .counts import Counts, information_counts
-from .entries import takes_prior
-from .fields import Setup
+from .. import frameworks
+from ..detectors.entries import takes_prior
+from ..detectors.receivers import Receiver, make_receiver
+from ..results.counts import Counts, information_counts
+from ..settings.fields import Setup
 from .link import MAX_VALUES, error_counts, seeded_chunks
-from .receivers import Receiver, make_receiver
 from .waveforms import make_waveform
 
 

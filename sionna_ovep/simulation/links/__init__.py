@@ -1,0 +1,1 @@
+"""From bits to LLRs: channels, waveforms and the code."""

@@ -1,0 +1,1 @@
+"""Counts, curves, tables and the stored format."""

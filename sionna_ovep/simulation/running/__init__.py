@@ -1,0 +1,1 @@
+"""Batches, the stopping rule, the run's folder, clusters and progress."""
