@@ -34,6 +34,11 @@ class Settings:
     # Sionna's EP: the real-valued model, with damped natural parameters.
     real_valued: bool = False
 
+    @property
+    def revision(self) -> int:
+        """Rises when these settings start to give other results, so that runs keep them apart."""
+        return 2 if any(self.smoothing) or self.cavity_floor else 1
+
     def damping(self) -> np.ndarray:
         """Return the weight of the old cavity in the update that ends each iteration."""
         return np.full(self.l, self.beta)
