@@ -15,8 +15,8 @@ setup(
     ext_modules=[
         Pybind11Extension(
             "sionna_ovep.engines.native._kernel",
-            sorted(glob(f"{SOURCES}/*.cpp")),
-            depends=sorted(glob(f"{SOURCES}/*.h")),
+            sorted(glob(f"{SOURCES}/**/*.cpp", recursive=True)),
+            depends=sorted(glob(f"{SOURCES}/**/*.h", recursive=True)),
             cxx_std=17,
             extra_compile_args=[*FLAGS, *os.environ.get("SIONNA_OVEP_CXXFLAGS", "").split()],
             extra_link_args=["-pthread"],

@@ -13,9 +13,9 @@ use_environment() {
         "$python" -m venv "$venv"
     fi
     # The install is editable, so only the kernel and the metadata call for another one.
-    local sources=("$root"/setup.* "$root"/sionna_ovep/engines/native/csrc/*)
+    local sources=("$root"/setup.* "$root"/sionna_ovep/engines/native/csrc)
     local stamp
-    stamp="$root $(cat "${sources[@]}" | cksum)"
+    stamp="$root $(find "${sources[@]}" -type f -exec cksum {} + | sort | cksum)"
     if ! grep -qsF "$stamp [${1:-}" "$venv/installed"; then
         echo "Installing sionna-ovep into $venv; this takes a few minutes." >&2
         "$venv/bin/pip" install --quiet --editable "$root${1:+[$1]}"

@@ -7,7 +7,7 @@ import numpy as np
 from ..core import checks
 from ..core.settings import KEYWORDS, LLR_SCALE_RANGE, Settings, resolve
 from ..engines import Array, Operands, Request
-from ..engines.tensor.denoiser import log_likelihoods
+from ..engines.tensor.ep.denoiser import log_likelihoods
 from ..hosts import adapter
 from . import backend as backends
 from . import inputs, results
@@ -63,6 +63,15 @@ class Detector(host.Layer):  # type: ignore[name-defined]
     def settings(self) -> Settings:
         """The algorithm's settings, with the preset and the defaults applied."""
         return self._settings
+
+    @property
+    def output_kind(self) -> str:
+        """The argument `output`: "bit" or "symbol". Keras has its own use for that name."""
+        return self._output
+
+    @property
+    def num_bits_per_symbol(self) -> int:
+        return self._alphabet.bits
 
     def active_backend(self) -> str:
         """Name the engine that a call from here runs on: "native" or "tensor"."""

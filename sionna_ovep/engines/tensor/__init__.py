@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from .. import Array, Operands, Request
-from .loop import detect
+from .ep.loop import detect
 from .namespace import Namespace, Shape
 
 

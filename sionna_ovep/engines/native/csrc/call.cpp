@@ -2,8 +2,8 @@
 
 #include <cstring>
 
-#include "broadcast.h"
-#include "threads.h"
+#include "call/broadcast.h"
+#include "call/threads.h"
 
 namespace ovep {
 namespace {

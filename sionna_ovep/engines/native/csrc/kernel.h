@@ -1,9 +1,9 @@
 // One thread's work: take a tile of vectors, iterate, write the results, and repeat.
 #pragma once
 
-#include "block_ep.h"
-#include "large_ep.h"
-#include "real_ep.h"
+#include "ep/block_ep.h"
+#include "ep/pairs/large_ep.h"
+#include "ep/real_ep.h"
 
 namespace ovep {
 namespace {

@@ -6,7 +6,7 @@
 
 #include "call.h"
 #include "tensorflow_op.h"
-#include "threads.h"
+#include "call/threads.h"
 
 namespace py = pybind11;
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "beliefs.h"
-#include "pairs.h"
+#include "pairs/pairs.h"
 #include "stream_filter.h"
 #include "sweep.h"
 

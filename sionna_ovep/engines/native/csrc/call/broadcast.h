@@ -5,7 +5,7 @@
 #include <numeric>
 #include <stdexcept>
 
-#include "call.h"
+#include "../call.h"
 #include "job.h"
 
 namespace ovep {

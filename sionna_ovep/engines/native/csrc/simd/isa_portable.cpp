@@ -2,6 +2,6 @@
 #include "prelude.h"
 
 #define OVEP_VECTOR_BYTES 16
-#include "kernel.h"
+#include "../kernel.h"
 
 const ovep::InstructionSet ovep::portable = {kernel<float>, kernel<double>};

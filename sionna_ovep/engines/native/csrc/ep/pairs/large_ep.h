@@ -3,8 +3,8 @@
 // lanes hold streams, which makes a pair small enough to stay in the cache while it is worked on.
 #pragma once
 
-#include "beliefs.h"
-#include "layout.h"
+#include "../beliefs.h"
+#include "../layout.h"
 #include "pair_filter.h"
 
 namespace ovep {

@@ -5,10 +5,10 @@ from itertools import groupby
 
 import numpy as np
 
-from .. import Array, Request
+from ... import Array, Request
+from ..namespace import Namespace, State
+from ..pair import Pair, choose
 from .filters import RowFilter, StreamFilter
-from .namespace import Namespace, State
-from .pair import Pair, choose
 
 # Unlimited, the move of a floored cavity would drown its mean in rounding errors at very high SNR.
 _MOVE_LIMIT = 1000.0

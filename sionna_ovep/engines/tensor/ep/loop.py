@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import Array, Operands, Request
-from . import sorted_qr
+from ... import Array, Operands, Request
+from .. import sorted_qr
+from ..namespace import Namespace, State
+from ..whitening import drop_non_finite, whiten
 from .block_ep import BlockEP
 from .denoiser import Denoiser
-from .namespace import Namespace, State
 from .real_ep import RealEP
-from .whitening import drop_non_finite, whiten
 
 _BELIEF = 4  # precision, pull, mean and variance lead the loop's state
 

@@ -1,7 +1,7 @@
 // The noise of one vector, split as S = D R D into standard deviations and correlations.
 #pragma once
 
-#include "complex.h"
+#include "../simd/complex.h"
 
 namespace ovep {
 namespace {

@@ -8,7 +8,7 @@
 #endif
 
 #define OVEP_VECTOR_BYTES 32
-#include "kernel.h"
+#include "../kernel.h"
 
 const ovep::InstructionSet ovep::avx2 = {kernel<float>, kernel<double>};
 

@@ -4,8 +4,8 @@
 // Local structs in the hot loops are not const, because GCC would then keep them on the stack.
 #pragma once
 
-#include "complex.h"
-#include "floors.h"
+#include "../../simd/complex.h"
+#include "../floors.h"
 
 namespace ovep {
 namespace {

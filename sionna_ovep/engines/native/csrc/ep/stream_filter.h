@@ -2,7 +2,7 @@
 // vector, or a real one for the real-valued model.
 #pragma once
 
-#include "complex.h"
+#include "../simd/complex.h"
 
 namespace ovep {
 namespace {

@@ -1,7 +1,7 @@
 // The two floors that keep a filter through C = L D L^H sound where rounding errors dominate.
 #pragma once
 
-#include "simd.h"
+#include "../simd/vectors.h"
 
 namespace ovep {
 namespace {

@@ -9,7 +9,7 @@
 #endif
 
 #define OVEP_VECTOR_BYTES 64
-#include "kernel.h"
+#include "../kernel.h"
 
 const ovep::InstructionSet ovep::avx512 = {kernel<float>, kernel<double>};
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "buffer.h"
-#include "simd.h"
+#include "vectors.h"
 
 namespace ovep {
 namespace {

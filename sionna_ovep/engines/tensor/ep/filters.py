@@ -6,9 +6,9 @@ precision a / (1 - v a) and the pull (a mu + b) / (1 - v a). Cavities are `[B, b
 
 import numpy as np
 
-from .. import Array
-from .namespace import Namespace
-from .pair import Pair, interleave, real_matrix, swap_last
+from ... import Array
+from ..namespace import Namespace
+from ..pair import Pair, interleave, real_matrix, swap_last
 
 
 def _split_first_row(matrices: tuple[Pair, ...]) -> list[tuple[Pair, ...]]:

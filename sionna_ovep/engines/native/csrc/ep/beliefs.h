@@ -2,7 +2,7 @@
 // the LLRs. A slot is one SIMD vector of streams, from one vector or one stream of several.
 #pragma once
 
-#include "complex.h"
+#include "../simd/complex.h"
 
 namespace ovep {
 namespace {

@@ -3,10 +3,10 @@
 The noise has variance 1/2 per axis, so a precision here is half the inverse of an axis's variance.
 """
 
-from .. import Array, Request
+from ... import Array, Request
+from ..namespace import Namespace, State
+from ..pair import Pair
 from .filters import RealStreamFilter
-from .namespace import Namespace, State
-from .pair import Pair
 
 
 class RealEP:

@@ -1,8 +1,8 @@
 // The sweep for the paper's partition, whose blocks and overlaps share most of their arithmetic.
 #pragma once
 
-#include "beliefs.h"
-#include "layout.h"
+#include "../beliefs.h"
+#include "../layout.h"
 #include "pair_filter.h"
 
 namespace ovep {

@@ -5,10 +5,10 @@ The K choices of a symbol or an axis come first, since sums over a short last ax
 
 import numpy as np
 
-from ...core.constellation import bit_labels
-from .. import Array
-from .namespace import Namespace
-from .pair import swap_last
+from ....core.constellation import bit_labels
+from ... import Array
+from ..namespace import Namespace
+from ..pair import swap_last
 
 
 def _levels(xp: Namespace, points: Array, rank: int) -> Array:

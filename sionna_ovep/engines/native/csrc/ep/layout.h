@@ -3,7 +3,7 @@
 // the shape alone, so a vector's result does not depend on the batch.
 #pragma once
 
-#include "observation.h"
+#include "../prepare/observation.h"
 
 namespace ovep {
 namespace {

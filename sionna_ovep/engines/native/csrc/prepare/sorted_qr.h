@@ -2,7 +2,7 @@
 // least separable streams first. The streams keep their places; only Q depends on the order.
 #pragma once
 
-#include "complex.h"
+#include "../simd/complex.h"
 
 namespace ovep {
 namespace {

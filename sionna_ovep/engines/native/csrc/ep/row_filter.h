@@ -3,7 +3,7 @@
 // a / (1 - v a) and the pull (a mu + b) / (1 - v a).
 #pragma once
 
-#include "complex.h"
+#include "../simd/complex.h"
 #include "floors.h"
 
 namespace ovep {

@@ -14,4 +14,4 @@
 #include <sys/mman.h>
 #endif
 
-#include "job.h"
+#include "../call/job.h"

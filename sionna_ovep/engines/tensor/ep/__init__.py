@@ -1,0 +1,1 @@
+"""Expectation propagation: Algorithm 1, and Sionna's EP."""
