@@ -98,10 +98,8 @@ def test_a_slot_is_detected_as_by_the_ofdm_detectors(settings):
     framework.seed(1)
     no, channel = framework.cast(0.3, precision), waveform.draw(2)
     x = QAMSource(2, precision=precision)([2 * 96, 4])
-    framework.seed(2)
-    grids = waveform.observe(x, channel, no)
-    framework.seed(2)
-    vectors = waveform.carry(x, channel, no)
+    signal = waveform.send(x, channel)
+    grids, vectors = waveform.observe(signal, no), waveform.receive(signal, no)
     streams = waveform.grid, mimo.StreamManagement(np.ones((1, 4)), 1)
     for entry, detector in {
         "sionna-lmmse": ofdm.LinearDetector(

@@ -10,6 +10,7 @@ from sionna.phy import config
 reshape = tf.reshape
 transpose = tf.transpose
 total = tf.reduce_sum
+concat = tf.concat
 
 
 def seed(value: int) -> None:

@@ -10,6 +10,7 @@ from sionna.phy import config
 reshape = torch.reshape
 transpose = torch.permute
 total = torch.sum
+concat = torch.cat
 scaled = torch.mul
 size = int
 kbest_width = int

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..results.counts import LLR_LIMIT
 from ..settings.fields import Setup
+from .decoder import Code
 from .uncoded import UncodedLink
 
 # The decoder holds a few copies of its messages, of which a bit has about four.
@@ -16,22 +17,10 @@ class CodedLink(UncodedLink):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        from sionna.phy.fec.ldpc import LDPC5GEncoder
-
-        self._code = setup.code
-        self._encoder = LDPC5GEncoder(
-            self._code.k, self._code.n, setup.bits_per_symbol, precision=setup.precision
+        assert setup.decoder_iterations is not None
+        self._code = Code(
+            setup.code, setup.bits_per_symbol, setup.decoder_iterations, setup.precision
         )
-        payload, posterior = self._decoder(payload=True), self._decoder(payload=False)
-        self._decode_payload = self._framework.compiled(
-            lambda llr: payload(self._to_codewords(llr))
-        )
-
-        def extrinsic(llr: Any) -> Any:
-            llr = self._to_codewords(llr)
-            return self._to_vectors(posterior(llr) - llr)
-
-        self._extrinsic = self._framework.compiled(extrinsic)
         bits = setup.vectors_per_unit * setup.streams * setup.bits_per_symbol
         self._values_per_unit = max(self._values_per_unit, _DECODER_VALUES_PER_BIT * bits)
 
@@ -40,35 +29,22 @@ class CodedLink(UncodedLink):
         llr = detect()
         for _ in range(1, (self.setup.idd_iterations or 1) if takes_prior else 1):
             llr = detect(self._extrinsic(llr))
-        return self._decode_payload(llr), llr
+        return self._code.payload(self._to_codewords(llr)), llr
 
     def _draw_bits(self, units: Any) -> tuple[Any, Any]:
-        framework, setup, k = self._framework, self.setup, self._code.k
+        framework, setup, k = self._framework, self.setup, self.setup.code.k
         payload = framework.reshape(self._source([units * setup.blocks_per_unit, k]), [-1, k])
-        bits = self._to_vectors(self._encoder(payload))
+        bits = self._to_vectors(self._code.encode(payload))
         return payload, framework.reshape(bits, [-1, setup.streams * setup.bits_per_symbol])
 
-    def _decoder(self, *, payload: bool) -> Any:
-        from sionna.phy.fec.ldpc import LDPC5GDecoder
-
-        code = self._encoder
-        unsent_parity = code.n_ldpc - (code.k_ldpc - code.k) - 2 * code.z - code.n
-        return LDPC5GDecoder(
-            code,
-            hard_out=False,
-            return_infobits=payload,
-            num_iter=self.setup.decoder_iterations,
-            # At the limit of its input, a saturated bit would have no extrinsic part left.
-            llr_max=2 * LLR_LIMIT,
-            # Where there is nothing to prune, Sionna 1.2 prunes the whole graph.
-            prune_pcm=bool(unsent_parity > 0),
-            precision=self.setup.precision,
-        )
+    def _extrinsic(self, llr: Any) -> Any:
+        llr = self._to_codewords(llr)
+        return self._to_vectors(self._code.posterior(llr) - llr)
 
     def _to_codewords(self, llr: Any) -> Any:
         """Clip LLRs `[vectors, M, bits]` and arrange them as `[codewords, n]`."""
         setup = self.setup
-        llr = self._swap(llr, setup.vectors_per_unit, setup.streams, [self._code.n])
+        llr = self._swap(llr, setup.vectors_per_unit, setup.streams, [setup.code.n])
         return self._framework.clip(llr, LLR_LIMIT)
 
     def _to_vectors(self, codewords: Any) -> Any:

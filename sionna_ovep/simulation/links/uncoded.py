@@ -36,7 +36,8 @@ class UncodedLink:
         """Draw the information bits `[blocks, bits per block]`, and then what `sample` returns."""
         channel = self._waveform.draw(units)
         payload, bits = self._draw_bits(units)
-        return payload, bits, *self._waveform.carry(self._mapper(bits), channel, no)
+        signal = self._waveform.send(self._mapper(bits), channel)
+        return payload, bits, *self._waveform.receive(signal, no)
 
     def sample(self, units: Any, no: Any) -> tuple[Any, Any, Any]:
         """Draw bits `[vectors, M * k]`, y `[vectors, N]` and h `[vectors, N, M]`."""

@@ -20,11 +20,15 @@ class Waveform(Protocol):
     values_per_unit: int
 
     def draw(self, units: Any) -> Any:
-        """Draw the channels of some units, in the form that `carry` takes."""
+        """Draw the channels of some units, in the form that `send` takes."""
         ...
 
-    def carry(self, x: Any, channel: Any, no: Any) -> tuple[Any, Any]:
-        """Send x `[vectors, M]`; return y `[vectors, N]` and the receiver's h `[vectors, N, M]`."""
+    def send(self, x: Any, channel: Any) -> Any:
+        """Send x `[vectors, M]`, and draw the noise. The result serves every SNR."""
+        ...
+
+    def receive(self, signal: Any, no: Any) -> tuple[Any, Any]:
+        """Return y `[vectors, N]` and the receiver's h `[vectors, N, M]`, without any chance."""
         ...
 
 
@@ -36,16 +40,22 @@ class Flat:
     """One matrix for each vector, which the receiver knows."""
 
     def __init__(self, setup: Setup) -> None:
-        from sionna.phy.channel import ApplyFlatFadingChannel
+        from sionna.phy.channel import AWGN, ApplyFlatFadingChannel
 
         self._draw, self.compile, self.values_per_unit = channel_source(setup)
         self._apply = ApplyFlatFadingChannel(precision=setup.precision)
+        self._awgn = AWGN(precision=setup.precision)
 
     def draw(self, units: Any) -> Any:
         return self._draw(units)
 
-    def carry(self, x: Any, channel: Any, no: Any) -> tuple[Any, Any]:
-        return self._apply(x, channel, no), channel
+    def send(self, x: Any, channel: Any) -> Any:
+        clean = self._apply(x, channel)
+        return clean, self._awgn(0 * clean, 1.0), channel
+
+    def receive(self, signal: Any, no: Any) -> tuple[Any, Any]:
+        clean, noise, channel = signal
+        return clean + frameworks.load().scaled(noise, no**0.5), channel
 
 
 class Ofdm:
@@ -75,6 +85,7 @@ class Ofdm:
         )
         self._mapper = ofdm.ResourceGridMapper(self.grid, precision=precision)
         self._apply = channel.ApplyOFDMChannel(precision=precision)
+        self._awgn = channel.AWGN(precision=precision)
         self._estimator = None
         if setup.csi == "estimated":
             self._estimator = ofdm.LSChannelEstimator(
@@ -96,8 +107,14 @@ class Ofdm:
     def draw(self, units: Any) -> Any:
         return self._response(units)
 
-    def carry(self, x: Any, channel: Any, no: Any) -> tuple[Any, Any]:
-        y, h, err_var = self.observe(x, channel, no)
+    def send(self, x: Any, channel: Any) -> Any:
+        framework, streams = self._framework, self._setup.streams
+        x = framework.reshape(x, [-1, self._setup.vectors_per_unit, streams, 1])
+        clean = self._apply(self._mapper(framework.transpose(x, [0, 2, 3, 1])), channel)
+        return clean, self._awgn(0 * clean, 1.0), channel
+
+    def receive(self, signal: Any, no: Any) -> tuple[Any, Any]:
+        y, h, err_var = self.observe(signal, no)
         if err_var is not None:
             # As in Sionna, the estimation errors of all streams add to the noise.
             err_var = self._framework.cast(err_var, self._setup.precision)
@@ -107,11 +124,10 @@ class Ofdm:
         antennas, streams = self._setup.antennas, self._setup.streams
         return self._data_vectors(y, antennas), self._data_vectors(h, antennas, streams)
 
-    def observe(self, x: Any, channel: Any, no: Any) -> tuple[Any, Any, Any]:
+    def observe(self, signal: Any, no: Any) -> tuple[Any, Any, Any]:
         """Return Sionna's `y`, `h_hat` and `err_var`, which is None for a known channel."""
-        framework, streams = self._framework, self._setup.streams
-        x = framework.reshape(x, [-1, self._setup.vectors_per_unit, streams, 1])
-        y = self._apply(self._mapper(framework.transpose(x, [0, 2, 3, 1])), channel, no)
+        clean, noise, channel = signal
+        y = clean + self._framework.scaled(noise, no**0.5)
         return (y, channel, None) if self._estimator is None else (y, *self._estimator(y, no))
 
     def _data_vectors(self, grid: Any, *shape: int) -> Any:

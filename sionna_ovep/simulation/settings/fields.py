@@ -111,6 +111,13 @@ class Setup:
         only={"channel": Among(*CDL_CHANNELS)},
         sweep="commas",
     )
+    fading: str | None = _field(
+        values.choice("normalized", "kept", aliases={"normalised": "normalized"}),
+        "normalized (each stream has the power 1 in each drop) or kept (over all drops)",
+        "normalized",
+        only=_DROPS,
+        sweep="commas",
+    )
     waveform: str | None = _field(
         values.choice("flat", "ofdm"),
         "flat (single frequencies) or ofdm (a slot with pilots)",
@@ -145,8 +152,8 @@ class Setup:
         sweep="commas",
     )
     interpolation: str | None = _field(
-        values.choice("lin", "nn", "lin_time_avg"),
-        "between pilots: lin, nn (nearest) or lin_time_avg",
+        values.choice("lin", "nn", "lin_time_avg", "lmmse"),
+        "between pilots: lin, nn (nearest), lin_time_avg or lmmse",
         "lin",
         only={"csi": Among("estimated")},
         sweep="commas",
