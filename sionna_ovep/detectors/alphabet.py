@@ -51,7 +51,7 @@ class Alphabet:
 
     def logits(self, llrs: Array) -> Array:
         """Turn a symbol's LLRs into logits of a QAM's levels, or else of the points."""
-        return llrs @ xp.constant(self._prior_weights, llrs)
+        return xp.matmul(llrs, xp.constant(self._prior_weights, llrs))
 
     def squared_spacing(self, table: Array) -> Array:
         """Return the mean squared distance from a point to its nearest neighbour."""

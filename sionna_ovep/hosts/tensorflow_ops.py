@@ -1,6 +1,7 @@
 """The array namespace (`engines.tensor.namespace.Namespace`) on TensorFlow."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,18 @@ maximum, clip = tf.maximum, tf.clip_by_value
 sum, max, any = tf.reduce_sum, tf.reduce_max, tf.reduce_any
 logsumexp = tf.reduce_logsumexp
 transpose, stack, concat = tf.transpose, tf.stack, tf.concat
-diagonal, cholesky, inv = tf.linalg.diag_part, tf.linalg.cholesky, tf.linalg.inv
-solve_lower, cond = tf.linalg.triangular_solve, tf.cond
+diagonal, cond = tf.linalg.diag_part, tf.cond
+
+
+def _in_double(operation: Callable[..., Array], *matrices: Array) -> Array:
+    dtype = matrices[0].dtype
+    wide = tf.complex128 if dtype.is_complex else tf.float64
+    return tf.cast(operation(*(tf.cast(x, wide) for x in matrices)), dtype)
+
+
+matmul, inv = partial(_in_double, tf.matmul), partial(_in_double, tf.linalg.inv)
+cholesky = partial(_in_double, tf.linalg.cholesky)
+solve_lower = partial(_in_double, tf.linalg.triangular_solve)
 
 
 def has_gpu() -> bool:

@@ -61,17 +61,25 @@ def take(x: Array, indices: Array, axis: int) -> Array:
     return torch.index_select(x, axis, indices.flatten()).unflatten(axis, indices.shape)
 
 
+def _double(x: Array) -> Array:
+    return x.to(torch.complex128 if x.is_complex() else torch.float64)
+
+
+def matmul(a: Array, b: Array) -> Array:
+    return (_double(a) @ _double(b)).to(a.dtype)
+
+
 def cholesky(x: Array) -> Array:
-    lower, failed = torch.linalg.cholesky_ex(x)
-    return torch.where(failed[..., None, None] > 0, math.nan, lower)
+    lower, failed = torch.linalg.cholesky_ex(_double(x))
+    return torch.where(failed[..., None, None] > 0, math.nan, lower.to(x.dtype))
 
 
 def solve_lower(lower: Array, x: Array) -> Array:
-    return torch.linalg.solve_triangular(lower, x, upper=False)
+    return torch.linalg.solve_triangular(_double(lower), _double(x), upper=False).to(x.dtype)
 
 
 def inv(x: Array) -> Array:
-    return torch.linalg.inv_ex(x).inverse
+    return torch.linalg.inv_ex(_double(x)).inverse.to(x.dtype)
 
 
 def cond(predicate: Array, then: Callable[[], State], other: Callable[[], State]) -> State:

@@ -12,7 +12,11 @@ State = tuple[Array, ...]
 class Namespace(Protocol):
     """NumPy's names and meanings, unless a docstring says otherwise.
 
-    Tensors themselves provide arithmetic, comparisons, `&`, `|`, `~`, `@`, slicing and `shape`.
+    Tensors themselves provide arithmetic, comparisons, `&`, `|`, `~`, slicing and `shape`.
+
+    Never use `@`. GPUs and mixed-precision modes may round the factors of a single-precision matrix
+    product to 10 bits or fewer, also inside a factorisation, a solve or a gradient. So `matmul`,
+    `cholesky`, `solve_lower` and `inv` work in double precision, and round only their result.
     """
 
     def constant(self, value: Any, like: Array) -> Array:
@@ -57,6 +61,9 @@ class Namespace(Protocol):
     def take(self, x: Array, indices: Array, axis: int) -> Array: ...
     def diagonal(self, x: Array) -> Array:
         """Of the last two axes."""
+
+    def matmul(self, a: Array, b: Array) -> Array:
+        """Of two real or two complex tensors with two axes or more."""
 
     def cholesky(self, x: Array) -> Array:
         """Has NaN on the diagonal for a matrix that is not positive definite."""

@@ -30,7 +30,7 @@ def transform(xp: Namespace, y: Pair, h: Pair) -> tuple[Pair, Pair]:
 def _places(xp: Namespace, h: Pair) -> Array:
     """Rank the streams by falling zero-forcing error, the diagonal of (H^H H + loading)^-1."""
     matrix = real_matrix(xp, h)
-    gram = swap_last(xp, matrix) @ matrix
+    gram = xp.matmul(swap_last(xp, matrix), matrix)
     size = gram.shape[-1]
     power = xp.maximum(xp.sum(xp.diagonal(gram), -1) / size, 1e-30)[:, None, None]
     error = xp.diagonal(xp.inv(gram / power + xp.constant(_LOADING * np.eye(size), gram)))[:, ::2]

@@ -64,7 +64,7 @@ class RealStreamFilter:
     def __init__(self, xp: Namespace, y: Pair, h: Pair) -> None:
         self._xp = xp
         matrix = real_matrix(xp, h)
-        self._gram = swap_last(xp, matrix) @ matrix
+        self._gram = xp.matmul(swap_last(xp, matrix), matrix)
         self._matched = xp.sum(matrix * interleave(xp, y.re, y.im, -2), -2)
         self._eye = xp.constant(np.eye(matrix.shape[-1]), matrix)
         # Loading at the level of the rounding errors keeps a singular G invertible.
