@@ -82,7 +82,9 @@ def algorithm_1(y, h, no, points, settings, log_prior=0.0):
         gamma_hat = 1 / np.maximum(v_hat, 1e-100)  # line 17
         means.append(x_hat)
 
+        weight = (4 / np.maximum(gamma * width, 4)) ** 2  # robust: below 1 only with a width
         for l in range(len(parts)):  # lines 18-21, with means and variances damped
+            gamma_q[l], gamma_mu_q[l] = weight * gamma_q[l], weight * gamma_mu_q[l]
             gamma = gamma_hat - gamma_q[l]
             if settings.cavity_floor:  # robust
                 gamma = np.maximum(gamma, settings.cavity_floor * gamma_hat)

@@ -37,7 +37,7 @@ class Settings:
     @property
     def revision(self) -> int:
         """Rises when these settings start to give other results, so that runs keep them apart."""
-        return 2 if any(self.smoothing) or self.cavity_floor else 1
+        return 2 if any(self.smoothing) else 1
 
     def damping(self) -> np.ndarray:
         """Return the weight of the old cavity in the update that ends each iteration."""

@@ -55,6 +55,11 @@ class BlockEP:
         size = xp.abs(pull.re) + xp.abs(pull.im)
         return xp.stack([precision] * 2, -1), xp.stack([pull.re, pull.im], -1), size[..., None]
 
+    def weighted(self, messages: Messages, weight: Array) -> Messages:
+        """Scale the messages by a weight `[B, M, 2]`, which is the same on both axes."""
+        weight = weight[:, None, :, 0]
+        return [(precision * weight, pull * weight) for precision, pull in messages]
+
     def update(self, state: State, messages: Messages, belief: State, damping: Array) -> State:
         """Lines 18-21, multiplied through by the posterior variance so that it may be zero.
 

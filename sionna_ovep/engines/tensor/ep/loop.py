@@ -39,7 +39,10 @@ def detect(xp: Namespace, request: Request, operands: Operands) -> Array:
         # Line 13's rule: a message without a positive precision leaves the last one in place.
         usable = (precision * running > 0) & (pull_size + precision < safe_magnitude)
         if any(settings.smoothing):
-            shrink = 1 / _hypot_one(xp, smoothing * xp.where(usable, precision, 0.0))
+            excess = smoothing * xp.where(usable, precision, 0.0)
+            # The doubt that smoothing leaves is not real, so it must not move the cavities.
+            messages = algorithm.weighted(messages, (4 / xp.maximum(excess, 4.0)) ** 2)
+            shrink = 1 / _hypot_one(xp, excess)
             precision, pull = precision * shrink, pull * shrink
         precision, pull = xp.where(usable, precision, old[0]), xp.where(usable, pull, old[1])
         belief = (precision, pull, *denoiser.moments(precision, pull))

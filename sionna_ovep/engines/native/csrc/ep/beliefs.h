@@ -11,6 +11,7 @@ namespace {
 template <class T>
 struct Belief {
   Vec<T> precision[2], pull[2], mean[2], variance[2];
+  Vec<T> weight;  // with which lines 18-21 take a block's message out of the posterior
 
   OVEP_INLINE Moments<Vec<T>> moments() const {
     return {variance[0] + variance[1], {mean[0], mean[1]}};
@@ -61,6 +62,7 @@ class Beliefs {
   void start() {
     beliefs_.clear();
     running_ = splat<T>(1);
+    for (int slot = 0; slot < slots; ++slot) beliefs_[slot].weight = splat<T>(1);
     denoise();
   }
 
@@ -69,12 +71,14 @@ class Beliefs {
   OVEP_INLINE void receive(int iteration, int slot, int axis, V precision, V pull, V pull_size) {
     constexpr T safe_magnitude = sizeof(T) == 4 ? 1e30 : 1e150;  // the logits stay finite
     const V usable = pull_size + precision < safe_magnitude ? precision * running_ : V{};
+    Belief<T>& belief = beliefs_[slot];
     if (const T smoothing = job_.smoothing[iteration]) {
+      // The doubt that smoothing leaves is not real, so it must not move the cavities.
+      belief.weight = squared(4 / at_least<T>(precision * smoothing, 4));
       const V shrink = 1 / hypot_one<T>(precision * smoothing);
       precision *= shrink;
       pull *= shrink;
     }
-    Belief<T>& belief = beliefs_[slot];
     belief.precision[axis] = usable > 0 ? precision : belief.precision[axis];
     belief.pull[axis] = usable > 0 ? pull : belief.pull[axis];
   }

@@ -36,10 +36,11 @@ class BlockEP {
   void start(const Beliefs<T>& beliefs) {
     spread(beliefs);
     for (int m = 0; m < streams_; ++m) {  // line 1
-      const V variance = 1 / posterior_[m].precision;
-      first_cavities_[m] = {variance * T(job_.init_variance), posterior_[m].pull * variance};
+      Message<V>& whole = posterior_[m].whole;
+      const V variance = 1 / whole.precision;
+      first_cavities_[m] = {variance * T(job_.init_variance), whole.pull * variance};
       // No posterior exists yet. NaN is never positive, so the first sweep holds every cavity.
-      posterior_[m].precision = splat(std::numeric_limits<T>::quiet_NaN());
+      whole.precision = splat(std::numeric_limits<T>::quiet_NaN());
     }
     C* gram = grams_.data();
     for (std::size_t i = 0; i < singles_; ++i) {
@@ -108,13 +109,15 @@ class BlockEP {
       Moments<V> moments = beliefs[slot].moments();
       const V precision = 1 / at_least<T>(moments.variance, least_variance);
       const V re = moments.mean.re * precision, im = moments.mean.im * precision;
+      const V weight = beliefs[slot].weight;
       if (rows_.across_vectors) {
-        posterior_[slot] = {precision, {re, im}};
+        posterior_[slot] = {{precision, {re, im}}, weight};
         continue;
       }
       for (int lane = 0; lane < smaller(lanes<T>, streams_ - slot * lanes<T>); ++lane)
-        posterior_[slot * lanes<T> + lane] = {splat<T>(precision[lane]),
-                                              {splat<T>(re[lane]), splat<T>(im[lane])}};
+        posterior_[slot * lanes<T> + lane] = {
+            {splat<T>(precision[lane]), {splat<T>(re[lane]), splat<T>(im[lane])}},
+            splat<T>(weight[lane])};
     }
   }
 
@@ -137,7 +140,7 @@ class BlockEP {
   const std::size_t singles_;  // the panels that follow the pairs
   Buffer<Moments<V>> first_cavities_, cavities_;
   Buffer<Message<V>> messages_;
-  Buffer<Message<V>> posterior_;
+  Buffer<Posterior<V>> posterior_;
   Buffer<Message<V>> sums_;
   Buffer<C> row_storage_, grams_;
   StreamFilter<T, C> stream_filter_;

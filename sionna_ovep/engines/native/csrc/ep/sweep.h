@@ -16,11 +16,18 @@ OVEP_INLINE Message<V> operator-(Message<V> a, Message<V> b) {
   return {a.precision - b.precision, a.pull - b.pull};
 }
 
+// What the cavities of a stream are updated from.
+template <class V>
+struct Posterior {
+  Message<V> whole;
+  V weight;
+};
+
 // What the panels of one iteration share.
 template <class T>
 struct Sweep {
   using V = Vec<T>;
-  const Message<V>* posterior;
+  const Posterior<V>* posterior;
   Message<V>* sums;
   int streams;
   T damping, fresh;  // they add up to 1
@@ -28,8 +35,8 @@ struct Sweep {
 
   // Lines 18-21. Where the cavity's precision is negative, the paper holds the old cavity.
   OVEP_INLINE Moments<V> update(Moments<V>& stored, int m, Message<V> sent) const {
-    const auto [precision, pull] =
-        cavity_floor > 0 ? floored_quotient(posterior[m], sent) : posterior[m] - sent;
+    const auto& [whole, weight] = posterior[m];
+    const auto [precision, pull] = quotient(whole, {sent.precision * weight, sent.pull * weight});
     const V step = fresh / precision;
     Moments<V> cavity = stored;
     cavity.variance = precision > 0 ? cavity.variance * damping + step : cavity.variance;
@@ -48,8 +55,9 @@ struct Sweep {
   }
 
  private:
-  // Raises the precision instead of holding, and moves the mean so that the posterior's matches.
-  OVEP_INLINE Message<V> floored_quotient(Message<V> whole, Message<V> sent) const {
+  // A floor raises the precision instead of holding, and moves the mean to match the posterior's.
+  OVEP_INLINE Message<V> quotient(Message<V> whole, Message<V> sent) const {
+    if (cavity_floor == 0) return whole - sent;
     const V precision = larger(whole.precision - sent.precision, whole.precision * cavity_floor);
     const Complex<V> mean = whole.pull * (1 / whole.precision);
     // Unlimited, the move would drown the mean in rounding errors at very high SNR.
