@@ -5,6 +5,7 @@
 #include <pybind11/stl.h>
 
 #include "call.h"
+#include "sphere/binding.h"
 #include "tensorflow_op.h"
 #include "call/threads.h"
 
@@ -42,5 +43,6 @@ PYBIND11_MODULE(_kernel, module) {
   module.def("instruction_sets", &ovep::instruction_sets);
   module.def("register_tensorflow_op", &ovep::register_tensorflow_op);
   module.def("set_noise_faults", &ovep::set_noise_faults);
+  module.def("sphere_search", &ovep::sphere::search_arrays);
   module.def("thread_count", &ovep::thread_count);
 }

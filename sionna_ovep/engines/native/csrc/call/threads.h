@@ -71,18 +71,16 @@ inline int thread_count(int otherwise) {
                               std::string(text) + "'");
 }
 
-inline Fault run_on_threads(const Kernel& kernel, const Job& job) {
-  const int max_threads = thread_count(job.threads);
-  const int tile = kernel.vectors_per_tile(job);
-  const int count = int(std::min<std::int64_t>(max_threads, (job.vectors + tile - 1) / tile));
-  if (count < 1) return Fault::none;
-
-  Progress progress;
+// Calls `take_tasks` once on each thread. Every call must go on until no task is left.
+template <class Work>
+void share_tasks(std::int64_t tasks, int threads, const Work& take_tasks) {
+  const int count = int(std::min<std::int64_t>(thread_count(threads), tasks));
+  if (count < 1) return;
   std::vector<std::exception_ptr> failures(count);
   const auto work = [&](int index) {
     try {
       FloatingPointScope scope;
-      kernel.work(job, progress);
+      take_tasks();
     } catch (...) {
       failures[index] = std::current_exception();
     }
@@ -99,6 +97,12 @@ inline Fault run_on_threads(const Kernel& kernel, const Job& job) {
   for (std::thread& helper : helpers) helper.join();
   for (const std::exception_ptr& failure : failures)
     if (failure) std::rethrow_exception(failure);
+}
+
+inline Fault run_on_threads(const Kernel& kernel, const Job& job) {
+  const int tile = kernel.vectors_per_tile(job);
+  Progress progress;
+  share_tasks((job.vectors + tile - 1) / tile, job.threads, [&] { kernel.work(job, progress); });
   return progress.fault;
 }
 
