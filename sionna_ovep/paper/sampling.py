@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core import checks
 from ..simulation import frameworks
-from ..simulation.links.channels.sources import channel_source
+from ..simulation.links.channels.response import channel_source
 from ..simulation.links.link import seeded_chunks
 from ..simulation.settings.scenario import one_link
 
@@ -24,5 +24,5 @@ def draw_channels(count: int, *, seed: int = 0, **link: Any) -> np.ndarray:
     seed = checks.integer("seed", seed, 0, 2**63 - 1)
     framework, source = frameworks.load(), channel_source(setup)
     units = -(-count // setup.vectors_per_unit)
-    chunks = seeded_chunks(seed, range(units), units, source.values_per_unit)
+    chunks = seeded_chunks(seed, range(units), units, source.released_values_per_unit)
     return np.concatenate([framework.to_numpy(source.draw(size)) for size, _ in chunks])[:count]

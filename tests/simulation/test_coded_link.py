@@ -99,7 +99,10 @@ def test_a_slot_is_detected_as_by_the_ofdm_detectors(settings):
     no, channel = framework.cast(0.3, precision), waveform.draw(2)
     x = QAMSource(2, precision=precision)([2 * 96, 4])
     signal = waveform.send(x, channel)
-    grids, vectors = waveform.observe(signal, no), waveform.receive(signal, no)
+    y = framework.transpose(signal[0] + 0.3**0.5 * signal[1], [0, 2, 1])
+    y = framework.reshape(y, [2, 1, 8, 14, 8])
+    grids = y, *ofdm.LSChannelEstimator(waveform.grid, "lin", precision=precision)(y, no)
+    vectors = waveform.receive(signal, no)
     streams = waveform.grid, mimo.StreamManagement(np.ones((1, 4)), 1)
     for entry, detector in {
         "sionna-lmmse": ofdm.LinearDetector(

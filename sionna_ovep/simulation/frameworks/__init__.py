@@ -12,8 +12,11 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
+from ... import hosts
 from ..packages import supported_generation
 
+# The versions against which the tests have checked our rearrangements of Sionna's arithmetic.
+_KNOWN_SIONNAS = ("1.2.2", "2.2.0")
 _THREAD_VARIABLES = (
     "SIONNA_OVEP_NUM_THREADS",
     "TF_NUM_INTRAOP_THREADS",
@@ -30,6 +33,17 @@ def load() -> Any:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     with _without_stderr():
         return import_module(name, __name__)
+
+
+def known_sionna() -> bool:
+    """Return whether shortcuts may rely on the insides of the installed Sionna."""
+    return hosts.sionna_version() in _KNOWN_SIONNAS
+
+
+def share_gpu() -> None:
+    """Make this process take a GPU's memory as it needs it; call this before `load`."""
+    # TensorFlow would claim it all at once. PyTorch never does.
+    os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
 
 
 def limit_threads(count: int) -> None:

@@ -1,13 +1,19 @@
 """The simulator's adapter for Sionna 1, on TensorFlow."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
 from sionna.phy import config
 
+# How this Sionna's TR 38.901 models turn a line of sight's length into a phase, and whether a
+# moving transmitter's Doppler shift follows the angles of departure or those of arrival.
+LOS_PHASE_SIGN, DOPPLER_AT_DEPARTURE = 1, False
+
 reshape = tf.reshape
+matmul = tf.matmul
 transpose = tf.transpose
 total = tf.reduce_sum
 concat = tf.concat
@@ -16,6 +22,28 @@ concat = tf.concat
 def seed(value: int) -> None:
     """Restart Sionna's random generators from a 128-bit number."""
     config.seed = value
+
+
+@contextmanager
+def seeded_aside(value: int) -> Iterator[None]:
+    """Draw tensors from a seed, outside any graph, and leave Sionna's generators as they were."""
+    with tf.init_scope():
+        state = config.tf_rng.state.numpy()
+        config.tf_rng.reset_from_seed(value)
+        try:
+            yield
+        finally:
+            config.tf_rng.reset(state)
+
+
+def tracing() -> bool:
+    """Return whether a graph is being built, so that tensors have no values."""
+    return not tf.executing_eagerly()
+
+
+def on_cpu(value: Any) -> bool:
+    """Return whether a tensor has values, in the host's memory."""
+    return not tracing() and tf.DeviceSpec.from_string(value.device).device_type == "CPU"
 
 
 def tensor(array: Any) -> Any:
@@ -37,6 +65,10 @@ def cast(value: Any, precision: str) -> Any:
     return tf.cast(tf.convert_to_tensor(value, dtype_hint=dtype), dtype)
 
 
+def cast_like(value: Any, other: Any) -> Any:
+    return tf.cast(value, other.dtype)
+
+
 def take(value: Any, indices: Sequence[int], axis: int) -> Any:
     return tf.gather(value, np.asarray(indices), axis=axis)
 
@@ -48,6 +80,14 @@ def clip(value: Any, limit: float) -> Any:
 def scaled(value: Any, gain: Any) -> Any:
     """Return a complex tensor times a real one."""
     return value * tf.cast(gain, value.dtype)
+
+
+def phasors(phases: Any) -> Any:
+    return tf.complex(tf.cos(phases), tf.sin(phases))
+
+
+def mean_power(value: Any, axes: Sequence[int]) -> Any:
+    return tf.math.real(tf.reduce_mean(value * tf.math.conj(value), axes))
 
 
 def zero_llrs(h: Any, bits: int) -> Any:

@@ -1,13 +1,18 @@
 """The simulator's adapter for Sionna 2, on PyTorch. `sionna1` documents the functions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import torch
 from sionna.phy import config
 
+LOS_PHASE_SIGN, DOPPLER_AT_DEPARTURE = -1, True
+
 reshape = torch.reshape
+matmul = torch.matmul
+tracing = torch.compiler.is_compiling
 transpose = torch.permute
 total = torch.sum
 concat = torch.cat
@@ -18,6 +23,21 @@ kbest_width = int
 
 def seed(value: int) -> None:
     config.seed = value % 2**64
+
+
+@contextmanager
+def seeded_aside(value: int) -> Iterator[None]:
+    generator = config.torch_rng()
+    state = generator.get_state()
+    generator.manual_seed(value)
+    try:
+        yield
+    finally:
+        generator.set_state(state)
+
+
+def on_cpu(value: Any) -> bool:
+    return not tracing() and value.device.type == "cpu"
 
 
 def tensor(array: Any) -> Any:
@@ -33,12 +53,24 @@ def cast(value: Any, precision: str) -> Any:
     return torch.as_tensor(value, dtype=dtype, device=config.device)
 
 
+def cast_like(value: Any, other: Any) -> Any:
+    return value.to(other.dtype)
+
+
 def take(value: Any, indices: Sequence[int], axis: int) -> Any:
     return value.index_select(axis, tensor(indices))
 
 
 def clip(value: Any, limit: float) -> Any:
     return value.clamp(-limit, limit)
+
+
+def phasors(phases: Any) -> Any:
+    return torch.complex(phases.cos(), phases.sin())
+
+
+def mean_power(value: Any, axes: Sequence[int]) -> Any:
+    return (value * value.conj()).mean(axes).real
 
 
 def zero_llrs(h: Any, bits: int) -> Any:

@@ -1,27 +1,31 @@
 """How symbols cross the channel. Every waveform ends in vectors y = H x + n with white noise."""
 
-import math
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
 
 from .. import frameworks
-from ..settings.fields import DATA_SYMBOLS, PILOT_SYMBOLS, SLOT_SYMBOLS, Setup
-from .channels.sources import COPIES, channel_source
-from .channels.tr38901 import frequency_response, ray_values
+from ..settings.fields import DATA_SYMBOLS, SLOT_SYMBOLS, Setup
+from .channels.response import Response, channel_source
+from .estimation import Estimator
+from .slot import elements, resource_grid
+
+# Sionna's estimator holds a few arrays of the channel's size.
+_ESTIMATOR_COPIES = 4
 
 
 class Waveform(Protocol):
     """The channel of a link, and what its receiver knows of it."""
 
+    #: Draws the channels of some units, in the form that `send` takes.
+    draw: Callable[[Any], Any]
     #: Whether graph mode repays its tracing.
     compile: bool
     #: About how many values drawing and carrying one unit hold.
     values_per_unit: int
-
-    def draw(self, units: Any) -> Any:
-        """Draw the channels of some units, in the form that `send` takes."""
-        ...
+    #: The figure by which version 0.1 cut its batches, and on which its samples depend.
+    released_values_per_unit: int
 
     def send(self, x: Any, channel: Any) -> Any:
         """Send x `[vectors, M]`, and draw the noise. The result serves every SNR."""
@@ -42,12 +46,10 @@ class Flat:
     def __init__(self, setup: Setup) -> None:
         from sionna.phy.channel import AWGN, ApplyFlatFadingChannel
 
-        self._draw, self.compile, self.values_per_unit = channel_source(setup)
+        source = channel_source(setup)
+        self.draw, self.compile, self.values_per_unit, self.released_values_per_unit = source
         self._apply = ApplyFlatFadingChannel(precision=setup.precision)
         self._awgn = AWGN(precision=setup.precision)
-
-    def draw(self, units: Any) -> Any:
-        return self._draw(units)
 
     def send(self, x: Any, channel: Any) -> Any:
         clean = self._apply(x, channel)
@@ -72,83 +74,50 @@ class Ofdm:
         self._framework = frameworks.load()
         from sionna.phy import channel, ofdm
 
-        assert setup.subcarriers is not None
         self._setup, precision = setup, setup.precision
-        self.grid = ofdm.ResourceGrid(
-            SLOT_SYMBOLS,
-            setup.subcarriers,
-            setup.subcarrier_spacing,
-            num_tx=setup.streams,
-            pilot_pattern=_split_pilots(setup) if setup.pilots == "split" else "kronecker",
-            pilot_ofdm_symbol_indices=list(PILOT_SYMBOLS),
-            precision=precision,
-        )
+        self.grid = resource_grid(setup)
         self._mapper = ofdm.ResourceGridMapper(self.grid, precision=precision)
-        self._apply = channel.ApplyOFDMChannel(precision=precision)
         self._awgn = channel.AWGN(precision=precision)
-        self._estimator = None
-        if setup.csi == "estimated":
-            self._estimator = ofdm.LSChannelEstimator(
-                self.grid, setup.interpolation, precision=precision
-            )
         # Users who stand still have one channel for the whole slot.
-        steps = SLOT_SYMBOLS if setup.speed else 1
+        self._steps = SLOT_SYMBOLS if setup.speed else 1
         frequencies = channel.subcarrier_frequencies(
             setup.subcarriers, setup.subcarrier_spacing, precision=precision
         )
-        self._response = frequency_response(
-            setup, frequencies, steps, 1 / self.grid.ofdm_symbol_duration
+        response = Response(setup, frequencies, self._steps, 1 / self.grid.ofdm_symbol_duration)
+        self.draw: Callable[[Any], Any] = response
+        self._estimator = Estimator(setup, response) if setup.csi == "estimated" else None
+        coefficients = setup.antennas * setup.streams * setup.vectors_per_unit
+        copies = _ESTIMATOR_COPIES if self._estimator and not self._estimator.as_matrices else 1
+        self.values_per_unit = max(response.values_per_drop, copies * coefficients)
+        self.released_values_per_unit = max(
+            response.sionnas_values_per_drop, _ESTIMATOR_COPIES * coefficients
         )
-        self.values_per_unit = max(
-            steps * ray_values(setup, setup.subcarriers),
-            COPIES * setup.antennas * setup.streams * setup.vectors_per_unit // 2,
-        )
-
-    def draw(self, units: Any) -> Any:
-        return self._response(units)
 
     def send(self, x: Any, channel: Any) -> Any:
-        framework, streams = self._framework, self._setup.streams
-        x = framework.reshape(x, [-1, self._setup.vectors_per_unit, streams, 1])
-        clean = self._apply(self._mapper(framework.transpose(x, [0, 2, 3, 1])), channel)
-        return clean, self._awgn(0 * clean, 1.0), channel
+        """Return the slots and their noise, `[slots, elements, N]`, and the channel."""
+        framework, setup, steps = self._framework, self._setup, self._steps
+        x = framework.reshape(x, [-1, setup.vectors_per_unit, setup.streams, 1])
+        x = self._mapper(framework.transpose(x, [0, 2, 3, 1]))
+        # The symbols that share a matrix are the columns of one product.
+        shape = [-1, setup.streams, steps, SLOT_SYMBOLS // steps, setup.subcarriers]
+        x = framework.transpose(framework.reshape(x, shape), [0, 2, 4, 1, 3])
+        clean = framework.transpose(framework.matmul(channel, x), [0, 1, 4, 2, 3])
+        count = SLOT_SYMBOLS * self.grid.fft_size
+        clean = framework.reshape(clean, [-1, count, setup.antennas])
+        # The noise has the order of Sionna's `ApplyOFDMChannel`.
+        noise = self._awgn(framework.reshape(0 * clean, [-1, setup.antennas, count]), 1.0)
+        return clean, framework.transpose(noise, [0, 2, 1]), channel
 
     def receive(self, signal: Any, no: Any) -> tuple[Any, Any]:
-        y, h, err_var = self.observe(signal, no)
-        if err_var is not None:
-            # As in Sionna, the estimation errors of all streams add to the noise.
-            err_var = self._framework.cast(err_var, self._setup.precision)
-            gain = (no / (no + self._framework.total(err_var, (3, 4)))) ** 0.5
-            y = self._framework.scaled(y, gain)
-            h = self._framework.scaled(h, gain[:, :, :, None, None])
-        antennas, streams = self._setup.antennas, self._setup.streams
-        return self._data_vectors(y, antennas), self._data_vectors(h, antennas, streams)
-
-    def observe(self, signal: Any, no: Any) -> tuple[Any, Any, Any]:
-        """Return Sionna's `y`, `h_hat` and `err_var`, which is None for a known channel."""
-        clean, noise, channel = signal
-        y = clean + self._framework.scaled(noise, no**0.5)
-        return (y, channel, None) if self._estimator is None else (y, *self._estimator(y, no))
-
-    def _data_vectors(self, grid: Any, *shape: int) -> Any:
-        """Turn `[slots, ..., symbols or 1, subcarriers]` into `[vectors, *shape]`."""
-        framework, (symbols, subcarriers) = self._framework, grid.shape[-2:]
-        grid = framework.reshape(grid, [-1, math.prod(shape), symbols * subcarriers])
-        elements = [s % symbols * subcarriers + c for s in DATA_SYMBOLS for c in range(subcarriers)]
-        vectors = framework.take(framework.transpose(grid, [0, 2, 1]), elements, 1)
-        return framework.reshape(vectors, [-1, *shape])
-
-
-def _split_pilots(setup: Setup) -> Any:
-    """Give each stream one pilot symbol, on a comb twice as dense as Sionna's Kronecker pattern."""
-    from sionna.phy.ofdm import PilotPattern
-
-    assert setup.subcarriers is not None
-    mask = np.zeros((setup.streams, 1, SLOT_SYMBOLS, setup.subcarriers), np.int32)
-    mask[:, :, PILOT_SYMBOLS] = 1
-    pilots = np.zeros((setup.streams, len(PILOT_SYMBOLS), setup.subcarriers), np.complex64)
-    comb = math.ceil(setup.streams / len(PILOT_SYMBOLS))
-    for stream in range(setup.streams):
-        pilots[stream, stream // comb, stream % comb :: comb] = 1
-    pilots = pilots.reshape(setup.streams, 1, -1)
-    return PilotPattern(mask, pilots, normalize=True, precision=setup.precision)
+        framework, setup = self._framework, self._setup
+        clean, noise, h = signal
+        slots = clean + framework.scaled(noise, no**0.5)
+        y, symbols = framework.take(slots, elements(setup), 1), np.array(DATA_SYMBOLS)
+        if self._estimator:
+            h, gain = self._estimator(slots, no)
+            y, symbols = framework.scaled(y, gain[:, None]), np.arange(len(DATA_SYMBOLS))
+        h = framework.take(h, symbols % h.shape[1], 1)
+        return (
+            framework.reshape(y, [-1, setup.antennas]),
+            framework.reshape(h, [-1, setup.antennas, setup.streams]),
+        )

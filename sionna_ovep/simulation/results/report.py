@@ -9,12 +9,11 @@ from fractions import Fraction
 from typing import Any
 
 from ..detectors.entries import takes_prior
-from ..settings.fields import CDL_CHANNELS
+from ..links.channels import CHANNELS
 from .counts import Counts
 from .results import AXES, Curve
 
-_CHANNEL_NAMES = {"iid": "i.i.d. Rayleigh", "kronecker": "Kronecker", "umi": "UMi", "uma": "UMa"}
-_CHANNEL_NAMES |= {name: name.upper() for name in CDL_CHANNELS}
+_CHANNEL_NAMES = {name: model.title for name, model in CHANNELS.items()}
 # Settings that do not change what a curve estimates, or that other words of the title cover.
 _UNTITLED = {
     *("channel", "antennas", "streams", "modulation", "batch_size", "vectors_per_drop"),

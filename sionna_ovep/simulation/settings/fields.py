@@ -12,12 +12,11 @@ from typing import Any
 
 from ...core.settings import MAX_ANTENNAS, MAX_STREAMS
 from ..detectors import entries
+from ..links.channels import CDL_CHANNELS, CHANNELS, DROP_CHANNELS
 from . import values
 from .code_size import MAX_RATE, MIN_RATE, CodeSize, code_size
 
 MODULATIONS = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8, "1024qam": 10}
-CDL_CHANNELS = ("cdl-a", "cdl-b", "cdl-c", "cdl-d", "cdl-e")
-DROP_CHANNELS = ("umi", "uma", *CDL_CHANNELS)
 SLOT_SYMBOLS, PILOT_SYMBOLS = 14, (2, 11)
 DATA_SYMBOLS = tuple(symbol for symbol in range(SLOT_SYMBOLS) if symbol not in PILOT_SYMBOLS)
 MAX_SIZE = min(MAX_ANTENNAS, MAX_STREAMS)
@@ -77,8 +76,8 @@ class Setup:
     """One link. With the seed and the SNR, it decides every sample."""
 
     channel: str = _field(
-        values.choice("iid", "kronecker", *DROP_CHANNELS, "file"),
-        "iid, kronecker, umi, uma, cdl-a to cdl-e, or file, which a channel file implies",
+        values.choice(*CHANNELS),
+        f"{', '.join(CHANNELS)}; a channel file implies the last",
         "kronecker",
         sweep="commas",
     )

@@ -1,0 +1,100 @@
+"""The OFDM waveform against the chain of Sionna's blocks, and LMMSE interpolation."""
+
+import numpy as np
+import pytest
+
+from sionna_ovep.simulation import frameworks, simulate
+from sionna_ovep.simulation.links import estimation
+from sionna_ovep.simulation.links.waveforms import Ofdm
+from sionna_ovep.simulation.settings.fields import DATA_SYMBOLS
+from sionna_ovep.simulation.settings.scenario import one_link
+
+slow = pytest.mark.slow
+OFDM = {"channel": "cdl-b", "waveform": "ofdm", "antennas": 4, "streams": 3, "subcarriers": 9}
+
+
+def sionnas_slots(waveform, x, channel, no):
+    """Return the received grid and the channel, in Sionna's shapes."""
+    from sionna.phy.channel import ApplyOFDMChannel
+    from sionna.phy.ofdm import ResourceGridMapper
+
+    framework, grid = frameworks.load(), waveform.grid
+    x = framework.reshape(x, [len(channel), -1, grid.num_tx, 1])
+    x = ResourceGridMapper(grid, precision=grid.precision)(framework.transpose(x, [0, 2, 3, 1]))
+    h = framework.transpose(channel, [0, 3, 4, 1, 2])[:, None, :, :, None]
+    return ApplyOFDMChannel(precision=grid.precision)(x, h, no), h
+
+
+def data_vectors(grid):
+    """Turn `[slots, 1, N, M, 1, symbols or 1, subcarriers]` into `[vectors, N, M]`."""
+    grid = grid[:, 0, :, :, 0, np.array(DATA_SYMBOLS) % grid.shape[5]]
+    return grid.transpose(1, 0, 4, 2, 3).reshape(-1, *grid.shape[2:4])
+
+
+@pytest.mark.parametrize(
+    ("settings", "max_weights"),
+    [
+        ({}, 2**22),
+        ({"pilots": "kronecker", "speed": 30}, 2**22),
+        ({"pilots": "kronecker", "interpolation": "nn"}, 0),
+        ({"csi": "perfect", "speed": 30}, 0),
+        pytest.param({"csi": "perfect"}, 0, marks=slow),
+        pytest.param({"interpolation": "lin_time_avg", "pilots": "kronecker"}, 2**22, marks=slow),
+        pytest.param({"interpolation": "nn", "precision": "double"}, 2**22, marks=slow),
+        pytest.param({"interpolation": "lmmse", "speed": 30}, 2**22, marks=slow),
+    ],
+    ids=str,
+)
+def test_a_slot_is_that_of_sionnas_blocks(settings, max_weights, monkeypatch):
+    framework, setup = frameworks.load(), one_link(**OFDM | settings)
+    from sionna.phy.mapping import QAMSource
+
+    monkeypatch.setattr(estimation, "_MAX_WEIGHTS", max_weights)
+    monkeypatch.setattr(estimation, "_MAX_LMMSE_VALUES", 7000)
+    monkeypatch.setattr(estimation, "_COVARIANCE_LINKS", 60)
+    waveform = Ofdm(setup)
+    framework.seed(1)
+    channel, x = waveform.draw(2), QAMSource(2, precision=setup.precision)([2 * 108, 3])
+    framework.seed(2)
+    signal = waveform.send(x, channel)
+    for level in (0.3, 0.01):
+        no = framework.cast(level, setup.precision)
+        framework.seed(2)
+        y, h = sionnas_slots(waveform, x, channel, no)
+        gain = 1
+        if setup.csi == "estimated":
+            h, errors = waveform._estimator._sionnas(y, no)
+            errors = framework.to_numpy(errors).sum(axis=3, keepdims=True)
+            gain = np.sqrt(level / (level + errors))
+        y, h = framework.to_numpy(y)[:, :, :, None, None], framework.to_numpy(h)
+        ours = [framework.to_numpy(part) for part in waveform.receive(signal, no)]
+        np.testing.assert_allclose(ours[0], data_vectors(y * gain)[..., 0], atol=2e-5)
+        np.testing.assert_allclose(ours[1], data_vectors(h * gain), atol=2e-5)
+
+
+def test_lmmse_reports_the_error_that_it_makes():
+    framework = frameworks.load()
+    from sionna.phy.mapping import QAMSource
+
+    selective = {"delay_spread": 1e-6, "subcarrier_spacing": 120e3, "pilots": "kronecker"}
+    no, excess = framework.cast(0.01, "single"), {}
+    for interpolation in ("lin", "lmmse"):
+        waveform = Ofdm(one_link(**OFDM, **selective, interpolation=interpolation))
+        framework.seed(1)
+        x = QAMSource(2)([100 * 108, 3])
+        y, h = map(framework.to_numpy, waveform.receive(waveform.send(x, waveform.draw(100)), no))
+        rest = y - np.einsum("vnm,vm->vn", h, framework.to_numpy(x))
+        excess[interpolation] = np.mean(abs(rest) ** 2) / 0.01
+    assert excess["lmmse"] == pytest.approx(1, abs=0.1)
+    assert excess["lin"] > 10
+
+
+@slow
+def test_with_lmmse_the_information_is_positive_and_grows_with_the_snr():
+    link = {"channel": "umi", "antennas": 64, "streams": 16, "modulation": "16qam"}
+    link |= {"waveform": "ofdm", "pilots": "kronecker", "subcarrier_spacing": 30e3}
+    plan = {"snr": "0,6,12,24", "max_vectors": 8 * 576, "target_errors": 1e9, "progress": False}
+    results = simulate(**link, **plan, interpolation="lmmse", detectors="ovep-robust")
+    information = [counts.information for counts in results.curve("ovep-robust").counts]
+    assert information[0] > 0
+    assert information == sorted(information)
