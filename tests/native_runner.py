@@ -2,9 +2,8 @@
 
 import numpy as np
 import oracle
-from samples import qam
 
-from sionna_ovep.core.constellation import qam_levels
+from sionna_ovep.core.constellation import qam_tables
 from sionna_ovep.engines import Operands, Request, native
 
 
@@ -16,24 +15,33 @@ def detect(
     bits=2,
     *,
     dtype=float,
-    output="app",
+    output="llrs",
     prior=None,
     points=None,
+    stream_bits=None,
     thread_limit=None,
     instruction_set=None,
+    run=native.run,
 ):
     complex_dtype = np.result_type(dtype, np.complex64)
     is_matrix = np.iscomplexobj(noise)
-    table = qam_levels(bits)[:, None] if points is None else np.stack([points.real, points.imag], 1)
+    if points is None:
+        levels, _, spacing = qam_tables(bits)
+        table, spacing = (x[-1:] if stream_bits is None else x for x in (levels, spacing))
+    else:
+        table = np.stack([points.real, points.imag], 1)[None]
+        spacing = np.array([oracle.squared_spacing(points)])
     operands = Operands(
         np.asarray(y, complex_dtype),
         np.asarray(h, complex_dtype),
         np.asarray(noise, complex_dtype) if is_matrix else np.atleast_1d(np.asarray(noise, dtype)),
         None if prior is None else np.asarray(prior, dtype),
+        None if stream_bits is None else np.asarray(stream_bits, dtype),
         settings.damping(),
-        settings.smoothing_schedule()
-        * oracle.squared_spacing(qam(bits) if points is None else points),
+        settings.smoothing_schedule(),
         table,
+        spacing,
+        np.full(len(table), settings.init_variance),
     )
     request = Request(settings, *h.shape[-2:], bits, is_matrix, output)
-    return native.run(native.arguments(request, operands, thread_limit), instruction_set)
+    return run(native.arguments(request, operands, thread_limit), instruction_set)

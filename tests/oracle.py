@@ -6,6 +6,7 @@ The robust preset's three ingredients are marked; they are off in the paper's se
 from types import SimpleNamespace
 
 import numpy as np
+from samples import qam
 
 
 def index_sets(antennas, block_size, shift):
@@ -34,6 +35,26 @@ def bit_llrs(logits, method):
     return np.stack(
         [reduce(logits[:, i], axis=1) - reduce(logits[:, ~i], axis=1) for i in is_one], 1
     )
+
+
+def exact_logits(y, h, no, alphabets, log_priors=None, method="app"):
+    """Return each stream's posterior logits, by going through every vector of symbols."""
+    indices = np.indices([len(points) for points in alphabets]).reshape(len(alphabets), -1)
+    x = np.array([points[i] for points, i in zip(alphabets, indices, strict=True)])
+    weights = -(abs(y[:, None] - h @ x) ** 2).sum(0) / no
+    if log_priors is not None:
+        weights += sum(prior[i] for prior, i in zip(log_priors, indices, strict=True))
+    reduce = np.logaddexp.reduce if method == "app" else np.max
+    return [np.array([reduce(weights[i == k]) for k in range(i.max() + 1)]) for i in indices]
+
+
+def exact_llrs(y, h, no, orders):
+    """The same as LLRs, for QAMs with the given bits, padded with zeros."""
+    llrs = np.zeros((len(orders), max(orders)))
+    for m, logits in enumerate(exact_logits(y, h, no, [qam(bits) for bits in orders])):
+        if orders[m]:
+            llrs[m, : orders[m]] = bit_llrs(logits[None], "app")
+    return llrs
 
 
 def squared_spacing(points):

@@ -12,7 +12,7 @@ def gaussian(rng, *shape):
 
 
 def qam(bits):
-    return qam_points(bits) @ [1, 1j]
+    return qam_points(bits) @ [1, 1j] if bits else np.zeros(1, complex)
 
 
 def draw(batch, antennas, streams, bits=2, no=0.5, rho=0.5, seed=0, points=None, h=None):
@@ -30,6 +30,16 @@ def draw(batch, antennas, streams, bits=2, no=0.5, rho=0.5, seed=0, points=None,
     return SimpleNamespace(
         bits=bit_labels(bits)[symbols], symbols=symbols, x=x, y=y, h=h, no=no, s=s
     )
+
+
+def draw_mixed(vectors, antennas, orders, no, seed=0, h=None):
+    """Return symbols, y, h and no for streams with the given bits per QAM symbol."""
+    rng = np.random.default_rng(seed)
+    h = gaussian(rng, vectors, antennas, len(orders)) if h is None else h
+    symbols = rng.integers(2 ** np.array(orders), size=(vectors, len(orders)))
+    x = np.stack([qam(bits)[sent] for bits, sent in zip(orders, symbols.T, strict=True)], 1)
+    y = (h @ x[..., None])[..., 0] + np.sqrt(no) * gaussian(rng, vectors, antennas)
+    return SimpleNamespace(symbols=symbols, y=y, h=h, no=no)
 
 
 def covariance(batch, antennas, seed=0):

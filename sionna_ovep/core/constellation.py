@@ -34,3 +34,18 @@ def prior_weights(bits_per_symbol: int, per_axis: bool) -> np.ndarray:
     weights = np.zeros((bits_per_symbol, 2, half.shape[1]))
     weights[0::2, 0] = weights[1::2, 1] = half
     return weights.reshape(bits_per_symbol, -1)
+
+
+def qam_tables(bits_per_symbol: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the levels, the points and the squared spacing of the QAMs of 0, 2, 4... bits.
+
+    NaN pads the smaller ones, so that their labels are the first bits of the largest one's levels
+    and their points come first. The QAM of no bits is the point 0.
+    """
+    orders = range(0, bits_per_symbol + 1, 2)
+    levels = np.full((len(orders), 2 ** (bits_per_symbol // 2), 1), np.nan)
+    points = np.full((len(orders), 2**bits_per_symbol, 2), np.nan)
+    for row, bits in enumerate(orders):
+        levels[row, :: 2 ** ((bits_per_symbol - bits) // 2), 0] = qam_levels(bits) if bits else 0
+        points[row, : 2**bits] = qam_points(bits) if bits else 0
+    return levels, points, np.array([6 / (2**bits - 1) if bits else 1 for bits in orders])

@@ -31,8 +31,13 @@ class Settings:
     transform: str = "none"
     smoothing: tuple[float, float] = (0.0, 0.0)
     cavity_floor: float = 0.0
-    # Sionna's EP: the real-valued model, with damped natural parameters.
-    real_valued: bool = False
+    # A row of the engines' tables. It follows from the class and the other settings.
+    algorithm: str = "block-ep"
+
+    @property
+    def real_valued(self) -> bool:
+        """Whether this is Sionna's EP: the real-valued model, with damped natural parameters."""
+        return self.algorithm == "real-ep"
 
     @property
     def revision(self) -> int:
@@ -102,7 +107,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
         "beta": 0.9,
         "init_variance": 1.0,
         "demapping_method": "maxlog",
-        "real_valued": True,
+        "algorithm": "real-ep",
     },
 }
 _FIXED: dict[str, dict[str, Any]] = {

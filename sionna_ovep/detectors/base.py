@@ -1,5 +1,6 @@
-"""The layer that every detector is a setting of."""
+"""What every detector shares: its inputs, the choice of an engine, its outputs and saving."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,12 @@ import numpy as np
 from ..core import checks
 from ..core.settings import KEYWORDS, LLR_SCALE_RANGE, Settings, resolve
 from ..engines import Array, Operands, Request
-from ..engines.tensor.ep.denoiser import log_likelihoods
 from ..hosts import adapter
 from . import backend as backends
 from . import inputs, results
 from .alphabet import Alphabet
+from .inputs import Call
+from .symbols import SYMBOL_OUTPUTS
 
 host = adapter()
 xp, bridge = host.xp, host.bridge
@@ -50,12 +52,9 @@ class Detector(host.Layer):  # type: ignore[name-defined]
         self._backend = checks.choice("backend", backend, backends.BACKENDS)
         self._alphabet = Alphabet(num_bits_per_symbol, constellation)
         self._settings = resolve(self._KIND, preset, l=l, beta=beta, **keywords)
-        # Made once: torch.compile cannot follow all of NumPy.
-        self._damping = bridge.hold(self._settings.damping())
-        self._smoothing = bridge.hold(self._settings.smoothing_schedule())
         self._has_weights = bool(trainable)
+        self._make_tables(trainable)
         if trainable:
-            self.damping = self._add_parameter("damping", self._settings.damping(), 0.0, 1.0)
             scale = np.array(self._settings.llr_scale)
             self.llr_scale = self._add_parameter("llr_scale", scale, *LLR_SCALE_RANGE)
 
@@ -78,44 +77,67 @@ class Detector(host.Layer):  # type: ignore[name-defined]
         return backends.choose(self._backend, self._on_accelerator())
 
     def call(
-        self, y: Array, h: Array, s: Array = None, prior: Array = None, *, no: Array = None
+        self,
+        y: Array,
+        h: Array,
+        s: Array = None,
+        prior: Array = None,
+        *,
+        no: Array = None,
+        stream_bits: Array = None,
     ) -> Array:
-        prior = self._clipped(prior)
+        call = self._checked(y, h, s, prior, no, stream_bits)
         if self._output == "symbol":
-            logits = self._symbol_logits(self._run("belief", y, h, s, prior, no))
+            logits = self._symbol_logits(call)
             return xp.argmax(logits) if self._hard_out else logits
-        llrs = self._run(self._settings.demapping_method, y, h, s, prior, no)
-        llrs = llrs if prior is None else llrs - prior
+        llrs = self._run("llrs", call)
+        llrs = llrs if call.prior is None else llrs - call.prior
+        llrs = self._alphabet.without_padding(llrs, "bit", call.stream_bits)
         return xp.astype(llrs > 0, llrs) if self._hard_out else self._scaled(llrs)
 
     def posterior(
-        self, y: Array, h: Array, s: Array = None, prior: Array = None, *, no: Array = None
+        self,
+        y: Array,
+        h: Array,
+        s: Array = None,
+        prior: Array = None,
+        *,
+        no: Array = None,
+        stream_bits: Array = None,
     ) -> results.Posterior:
         """Return each stream's posterior mean and variance, the prior included."""
-        return results.posterior_of(xp, self._run("belief", y, h, s, self._clipped(prior), no))
+        call = self._checked(y, h, s, prior, no, stream_bits)
+        posterior = SYMBOL_OUTPUTS[self._settings.algorithm].posterior
+        return posterior(partial(self._run, call=call), self._alphabet, call)
 
-    def trace(
-        self, y: Array, h: Array, s: Array = None, prior: Array = None, *, no: Array = None
-    ) -> results.Trace:
-        """Return the denoiser's input and output in every iteration."""
-        return results.trace_of(xp, self._run("trace", y, h, s, self._clipped(prior), no))
+    def _make_tables(self, trainable: bool) -> None:
+        """Prepare what `_tables` returns, as weights where `trainable` asks for them."""
+        raise NotImplementedError
 
-    def messages(
-        self, y: Array, h: Array, s: Array = None, prior: Array = None, *, no: Array = None
-    ) -> results.Messages:
-        """Return every block's cavity and message in the last iteration, by the tensor engine."""
-        if self._settings.real_valued:
-            raise TypeError("EPDetector has no blocks; use `trace`, or LMMSEEPDetector")
-        request, operands = self._prepare("messages", y, h, s, self._clipped(prior), no)
-        return results.messages_of(xp, bridge.run_tensor(request, operands), request.partition)
+    def _tables(self, call: Call) -> dict[str, Array]:
+        """Return the operands that belong to the algorithm."""
+        raise NotImplementedError
 
-    def _run(self, output: str, *arguments: Array) -> Array:
+    def _run(self, output: str, call: Call) -> Array:
         engine = bridge.run_native if self.active_backend() == "native" else bridge.run_tensor
-        return engine(*self._prepare(output, *arguments))
+        return engine(*self._prepare(output, call))
 
-    def _prepare(
-        self, output: str, y: Array, h: Array, s: Array, prior: Array, no: Array
-    ) -> tuple[Request, Operands]:
+    def _prepare(self, output: str, call: Call) -> tuple[Request, Operands]:
+        alphabet, prior = self._alphabet, call.prior
+        sizes = call.antennas, call.streams, alphabet.bits
+        request = Request(self._settings, *sizes, call.noise_is_matrix, output)
+        # Logits of whole symbols can couple the axes; LLRs cannot.
+        has_symbol_prior = prior is not None and self._output == "symbol"
+        per_axis = alphabet.is_qam and not has_symbol_prior and output != "point-logits"
+        if prior is not None and not has_symbol_prior:
+            prior = alphabet.logits(prior)
+        tables = self._tables(call)
+        tables |= alphabet.tables(per_axis, call.stream_bits, tables["damping"])
+        return request, Operands(call.y, call.h, call.noise, prior, call.stream_bits, **tables)
+
+    def _checked(
+        self, y: Array, h: Array, s: Array, prior: Array, no: Array, stream_bits: Array
+    ) -> Call:
         if (s is None) == (no is None):
             raise TypeError(
                 "pass the noise either as the covariance `s` or as the variance `no=`, "
@@ -126,41 +148,28 @@ class Detector(host.Layer):  # type: ignore[name-defined]
         if s is not None:
             layout = "[..., N, N] (pass variances as `no=`)"
             noise = self._as_complex(inputs.tensor("s", s, ("complex", "real"), layout, 2))
+            ranked = {"y": (y, 1), "h": (h, 2), "s": (noise, 2)}
         else:
             noise = self._as_real(inputs.tensor("no", no, ("real",), "[], [..., 1] or [..., N]", 0))
             noise = noise if len(noise.shape) else noise[None]
+            ranked = {"y": (y, 1), "h": (h, 2), "no": (noise, 1)}
         antennas, streams = inputs.model_size(y, h, noise, s is not None)
-        bits = self._alphabet.bits
-        request = Request(self._settings, antennas, streams, bits, s is not None, output)
-
-        named = {"y": y, "h": h, "no" if s is None else "s": noise, "prior": prior}
-        ranked = zip(named.items(), request.core_ranks, strict=True)
-        inputs.require_broadcast(
-            {name: bridge.static_shape(x)[:-rank] for (name, x), rank in ranked if x is not None}
-        )
-
-        # Logits of whole symbols can couple the axes; LLRs cannot.
-        per_axis = self._alphabet.is_qam and (prior is None or self._output == "bit")
         if prior is not None:
-            width, what = (bits, "LLRs") if self._output == "bit" else (2**bits, "logits")
-            reason = f"output={self._output!r} takes {width} {what} for each of {streams} streams"
-            inputs.require_tail("prior", prior, (streams, width), reason)
-            if self._output == "bit":
-                prior = self._alphabet.logits(prior)
-        damping = self._as_real(self.damping if self._has_weights else self._damping)
-        damping = xp.clip(damping, 0.0, 1.0) if self._has_weights else damping
-        points = self._alphabet.table(per_axis, damping)
-        smoothing = self._as_real(self._smoothing)
-        if any(self._settings.smoothing):
-            smoothing = smoothing * self._alphabet.squared_spacing(points)
-        return request, Operands(y, h, noise, prior, damping, smoothing, points)
-
-    def _clipped(self, prior: Array) -> Array:
-        if prior is None:
-            return None
-        prior = self._as_real(
-            inputs.tensor("prior", prior, ("real",), "[..., M, LLRs or logits]", 2)
+            prior = self._as_real(inputs.prior(prior, self._output, streams, self._alphabet.bits))
+            ranked["prior"] = prior, 2
+        if stream_bits is not None:
+            stream_bits = self._as_real(
+                inputs.stream_bits(stream_bits, streams, self._alphabet.is_qam)
+            )
+            ranked["stream_bits"] = stream_bits, 1
+        inputs.require_broadcast(
+            {name: bridge.static_shape(x)[:-rank] for name, (x, rank) in ranked.items()}
         )
+        prior = None if prior is None else self._clipped(prior, stream_bits)
+        return Call(y, h, noise, prior, stream_bits, antennas, streams, s is not None)
+
+    def _clipped(self, prior: Array, stream_bits: Array) -> Array:
+        prior = self._alphabet.without_padding(prior, self._output, stream_bits)
         if self._output == "symbol":
             prior = prior - xp.stop_gradient(xp.clip(xp.max(prior, -1, True), -1e30, 1e30))
         return xp.where(xp.abs(prior) > _CERTAIN, xp.clip(prior, -_CERTAIN, _CERTAIN), prior)
@@ -173,14 +182,12 @@ class Detector(host.Layer):  # type: ignore[name-defined]
             return xp.where(valid, xp.where(valid, soft, 0.0) * scale, soft)
         return soft if self._settings.llr_scale == 1 else soft * self._settings.llr_scale
 
-    def _symbol_logits(self, belief: Array) -> Array:
-        precision, pull = belief[..., :2], belief[..., 2:4]
-        points = self._alphabet.table(False, belief)
-        logits = log_likelihoods(xp, precision, pull, points)
-        if self._settings.real_valued:
-            # Sionna's EP returns the Gaussian's exponent, not normalised.
-            peak = xp.sum(pull * results.ratio(xp, pull, precision), -1, True)
-            return self._scaled(logits - peak)
+    def _symbol_logits(self, call: Call) -> Array:
+        output = SYMBOL_OUTPUTS[self._settings.algorithm]
+        logits = output.logits(partial(self._run, call=call), self._alphabet, call)
+        logits = self._alphabet.without_padding(logits, "symbol", call.stream_bits)
+        if not output.is_normalised:
+            return self._scaled(logits)
         logits = self._scaled(logits - xp.stop_gradient(xp.max(logits, -1, True)))
         return logits - xp.logsumexp(logits, -1, True)
 

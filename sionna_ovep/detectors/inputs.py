@@ -1,14 +1,28 @@
 """Checks the dtypes and shapes of a call, as far as they are known before it runs."""
 
 from itertools import zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..engines import Array
 from ..hosts import adapter
 
-bridge = adapter().bridge
+host = adapter()
+xp, bridge = host.xp, host.bridge
 
 StaticShape = tuple[int | None, ...]
+
+
+class Call(NamedTuple):
+    """The checked inputs of one call, in the layer's precision."""
+
+    y: Array
+    h: Array
+    noise: Array
+    prior: Array | None  # clipped, in the layout of the soft output
+    stream_bits: Array | None  # [..., M]
+    antennas: int
+    streams: int
+    noise_is_matrix: bool
 
 
 def tensor(name: str, value: Any, kinds: tuple[str, ...], layout: str, rank: int) -> Array:
@@ -43,6 +57,28 @@ def model_size(y: Array, h: Array, noise: Array, noise_is_matrix: bool) -> tuple
         advice = "give one variance per vector the shape [..., 1]"
         require_tail("no", noise, (antennas,), f"{reason} ({advice})")
     return antennas, streams
+
+
+def prior(value: Any, output: str, streams: int, bits: int) -> Array:
+    x = tensor("prior", value, ("real",), "[..., M, LLRs or logits]", 2)
+    width, what = (bits, "LLRs") if output == "bit" else (2**bits, "logits")
+    reason = f"output={output!r} takes {width} {what} for each of {streams} streams"
+    require_tail("prior", x, (streams, width), reason)
+    return x
+
+
+def stream_bits(value: Any, streams: int, is_qam: bool) -> Array:
+    """Return it with a last axis of all streams. The engines check the values."""
+    if not is_qam:
+        raise ValueError(
+            "`stream_bits` names Sionna's QAMs, and this detector has another `constellation`; "
+            "leave one of the two out"
+        )
+    x = tensor("stream_bits", value, ("real",), "[], [..., 1] or [..., M]", 0)
+    x = x if len(x.shape) else x[None]
+    if bridge.static_shape(x)[-1] != 1:
+        require_tail("stream_bits", x, (streams,), f"`h` has {streams} streams")
+    return xp.broadcast_to(x, [*xp.shape(x)[:-1], streams])
 
 
 def require_tail(name: str, x: Array, tail: tuple[int, ...], reason: str) -> None:

@@ -4,14 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 from ..hosts import adapter
-from .base import Detector
+from .ep import IterativeDetector
 
 host = adapter()
 register = host.register
 
 
 @register
-class OvEPDetector(Detector):
+class OvEPDetector(IterativeDetector):
     """Expectation propagation over overlapping blocks of antennas.
 
     This is Algorithm 1 of Arai, Yoshida, Takahashi and Ishibashi (arXiv:2509.23792) for
@@ -54,6 +54,9 @@ class OvEPDetector(Detector):
         prior: `[..., M, num_bits_per_symbol]` LLRs for bit output, or `[..., M, points]` logits for
             symbol output. Optional; the output is then extrinsic.
         no: `[]`, `[..., 1]` or `[..., N]`, real. Noise variance, in place of `s`; by keyword only.
+        stream_bits: Broadcastable to `[..., M]`, by keyword only. Each stream's bits per symbol:
+            an even number up to `num_bits_per_symbol`, or 0 for a stream that sends nothing. A
+            stream's own LLRs or points come first; 0 pads the LLRs and -inf the logits.
 
         On Sionna 0.19 they can be one tuple, `(y, h, s)` or `(y, h, prior, s)`.
 
@@ -66,28 +69,28 @@ class OvEPDetector(Detector):
 
 
 @register
-class NOvEPDetector(Detector):
+class NOvEPDetector(IterativeDetector):
     """EP over blocks that do not overlap: `OvEPDetector` with `shift` equal to `block_size`."""
 
     _KIND = "novep"
 
 
 @register
-class MFEPDetector(Detector):
+class MFEPDetector(IterativeDetector):
     """Matched-filter EP: `OvEPDetector` with one antenna per block."""
 
     _KIND = "mfep"
 
 
 @register
-class LMMSEEPDetector(Detector):
+class LMMSEEPDetector(IterativeDetector):
     """The paper's full EP: `OvEPDetector` with one block of all antennas and 16 iterations."""
 
     _KIND = "lmmse-ep"
 
 
 @register
-class EPDetector(Detector):
+class EPDetector(IterativeDetector):
     """Sionna's `EPDetector`, with its arguments, defaults and output, on this package's engines.
 
     It works on the real-valued model, damps natural parameters and returns max-log LLRs. It is
@@ -110,6 +113,10 @@ class EPDetector(Detector):
         super().__init__(
             output, num_bits_per_symbol, hard_out, l, beta, precision, device, **keywords
         )
-        if keywords.get("init_variance") is None and self._alphabet.is_qam:
-            variance = host.ep_init_variance(self._alphabet.bits)
-            self._settings = replace(self._settings, init_variance=variance)
+        if not self._alphabet.is_qam:
+            return
+        # The host's start can depend on the order, and a saved model holds that of the largest.
+        variances = [host.ep_init_variance(max(bits, 2)) for bits in self._alphabet.orders]
+        if keywords.get("init_variance") in (None, variances[-1]):
+            self._settings = replace(self._settings, init_variance=variances[-1])
+            self._hold_init_variances(variances)

@@ -2,7 +2,9 @@
 
 Both map a `Request` and its `Operands` to one real array, whose last axes follow from `output`:
 
-- "app", "maxlog": `[M, bits]`, posterior LLRs.
+- "llrs": `[M, bits]`, posterior LLRs.
+- "level-logits", "point-logits": `[M, 2 * levels]` or `[M, points]`, to suit `points`. They are the
+  posterior's, laid out as a prior is, and not normalised.
 - "belief": `[M, 7]`, the denoiser's input as precision and pull (precision times mean) of the real
   and imaginary axis, then its output as the mean's two parts and the variance.
 - "trace": `[l, M, 7]`, the belief after each iteration.
@@ -29,15 +31,19 @@ NOISE_FAULTS = {
 
 
 class Operands(NamedTuple):
-    """The tensors of one call. The leading axes of the first four broadcast."""
+    """The tensors of one call. The leading axes of the first five broadcast."""
 
     y: Array  # [..., N], complex
     h: Array  # [..., N, M], complex
     noise: Array  # [..., N, N], complex, or [..., N or 1], real
     prior: Array | None  # [..., M, 2 * levels or points], logits
+    stream_bits: Array | None  # [..., M], real; a stream's alphabet is row `stream_bits` / 2
     damping: Array  # [l]
-    smoothing: Array  # [l], a soft floor on the variance of the denoiser's input
-    points: Array  # [levels, 1] for both axes of a QAM, or [points, 2]
+    smoothing: Array  # [l], in units of `spacing`
+    # The tables have one alphabet, or one for each value of `stream_bits`; NaN pads the smaller.
+    points: Array  # [alphabets, levels, 1] for both axes of a QAM, or [alphabets, points, 2]
+    spacing: Array  # [alphabets], the mean squared distance to a point's nearest neighbour
+    init_variance: Array  # [alphabets]
 
 
 def check_size(settings: Settings, antennas: int, streams: int) -> None:
@@ -64,9 +70,9 @@ class Request:
         return factors(self.settings, self.antennas, self.streams)
 
     @property
-    def core_ranks(self) -> tuple[int, int, int, int]:
-        """Count the axes of y, h, noise and prior that are not batch axes."""
-        return 1, 2, 2 if self.noise_is_matrix else 1, 2
+    def core_ranks(self) -> tuple[int, ...]:
+        """Count the axes of y, h, noise, prior and stream_bits that are not batch axes."""
+        return 1, 2, 2 if self.noise_is_matrix else 1, 2, 1
 
     @property
     def output_shape(self) -> tuple[int, ...]:
@@ -75,4 +81,6 @@ class Request:
             return sum(span.size > 0 for span in spans), self.streams, 6
         if self.output == "trace":
             return self.settings.l, self.streams, 7
-        return self.streams, 7 if self.output == "belief" else self.bits
+        widths = {"llrs": self.bits, "belief": 7}
+        widths |= {"level-logits": 2 * 2 ** (self.bits // 2), "point-logits": 2**self.bits}
+        return self.streams, widths[self.output]

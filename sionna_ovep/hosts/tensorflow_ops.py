@@ -153,9 +153,13 @@ def map_chunks(
     return reshape(results, [chunks * size, *shape(results)[2:]])[:count]
 
 
-def refuse(wrong: Array, message: str) -> None:
-    if tf.executing_eagerly():
-        if tf.reduce_any(wrong):
-            raise ValueError(message)
-    elif not is_compiling():
+def refuse(wrong: Array, message: str, values: Array = None) -> None:
+    if is_compiling():
+        return
+    if values is not None:
+        first = tf.strings.as_string(tf.boolean_mask(values, wrong)[:1], shortest=True)
+        message = tf.strings.join([message, ", got ", tf.strings.reduce_join(first)])
+    if not tf.executing_eagerly():
         tf.debugging.Assert(~tf.reduce_any(wrong), [message])
+    elif tf.reduce_any(wrong):
+        raise ValueError(tf.constant(message).numpy().decode())

@@ -104,6 +104,6 @@ def map_chunks(
     return torch.cat([work(piece) for piece in arange(count, like).split(limit)])
 
 
-def refuse(wrong: Array, message: str) -> None:
+def refuse(wrong: Array, message: str, values: Array = None) -> None:
     if not torch.compiler.is_compiling() and wrong.any():
-        raise ValueError(message)
+        raise ValueError(message if values is None else f"{message}, got {values[wrong][0]:g}")

@@ -2,7 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import make_dataclass, replace
 
 import numpy as np
 import pytest
@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from native_runner import detect
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sionna_ovep.core.settings import resolve
+from sionna_ovep.core.settings import Settings, resolve
 from sionna_ovep.engines import native
 from sionna_ovep.engines.native.threads import VARIABLE, usable_cores
 
@@ -43,8 +43,7 @@ def test_equals_algorithm_1(problem):
         del tolerances[np.float32]  # the streams' errors nearly tie, so rounding sets their order
     for instruction_set in INSTRUCTION_SETS:
         for dtype, tolerance in tolerances.items():
-            output = keywords["demapping_method"]
-            found = detect(*arguments, dtype=dtype, output=output, instruction_set=instruction_set)
+            found = detect(*arguments, dtype=dtype, instruction_set=instruction_set)
             assert_allclose(found, expected, atol=tolerance * (1 + abs(expected).max()))
 
 
@@ -59,11 +58,13 @@ def test_equals_algorithm_1_at_the_papers_set_up(instruction_set):
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-9), (np.float32, 1e-4)])
 @pytest.mark.parametrize("density", [1, 0.4])
 @pytest.mark.parametrize(
-    ("antennas", "streams"),
-    [(6, 6), (129, 6), (400, 403)],
+    ("antennas", "streams", "path"),
+    [(6, 6, "pairs"), (129, 6, "pairs"), (400, 403, "large pairs")],
     ids=["vectors in the lanes", "blocks in the lanes", "streams in the lanes"],
 )
-def test_pairs_equal_algorithm_1(antennas, streams, density, dtype, tolerance, instruction_set):
+def test_pairs_equal_algorithm_1(
+    antennas, streams, path, density, dtype, tolerance, instruction_set
+):
     """Pairs divide by entries of H, so some are zero. Zero columns spare the oracle."""
     rng = np.random.default_rng(2)
     h = samples.gaussian(rng, 2, antennas, 6) * (rng.random((2, antennas, 6)) < density)
@@ -72,9 +73,45 @@ def test_pairs_equal_algorithm_1(antennas, streams, density, dtype, tolerance, i
     padded = np.zeros((2, antennas, streams), complex)
     padded[..., used] = h
     options = {"dtype": dtype, "instruction_set": instruction_set, "thread_limit": 1}
-    found = detect(resolve("ovep", l=4), sample.y, padded, sample.no, **options)
+    arguments = resolve("ovep", l=4), sample.y, padded, sample.no
+    assert detect(*arguments, **options, run=native.path) == path
+    found = detect(*arguments, **options)
     expected = expected_llrs({"l": 4}, 2, sample)
     assert_allclose(found[:, used], expected, atol=tolerance * abs(expected).max())
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "path"),
+    [
+        (resolve("ovep", l=2, beta=0.3, early_stop=0.1, init_variance=2), "pairs"),
+        (resolve("ovep", smoothing=0.1), "blocks"),
+        (resolve("ovep", cavity_floor=0.1), "blocks"),
+        (resolve("ovep", subtract_overlap=False), "blocks"),
+        (resolve("ovep", "robust"), "blocks"),
+        (resolve("lmmse-ep"), "blocks"),
+        (resolve("ep"), "real"),
+    ],
+)
+def test_the_path_follows_from_the_settings(algorithm, path):
+    sample = samples.draw(1, 8, 4)
+    assert detect(algorithm, sample.y, sample.h, sample.no, run=native.path) == path
+
+
+def test_a_setting_that_the_kernel_does_not_know_is_an_error(monkeypatch):
+    later = make_dataclass("Later", [("momentum", float, 0.0)], bases=(Settings,), frozen=True)
+    monkeypatch.setattr(native, "Settings", later)
+    sample = samples.draw(1, 8, 4)
+    with pytest.raises(RuntimeError, match="`momentum`, which nothing reads"):
+        detect(later(), sample.y, sample.h, sample.no)
+
+    # Passed as an operand, it closes the fast path until that lists it.
+    monkeypatch.setattr(
+        native, "_AS_OPERANDS_OR_BLOCKS", {*native._AS_OPERANDS_OR_BLOCKS, "momentum"}
+    )
+    paths = [
+        detect(later(l=3, momentum=m), sample.y, sample.h, 1, run=native.path) for m in (0, 0.5)
+    ]
+    assert paths == ["pairs", "blocks"]
 
 
 def test_a_large_array_forgets_the_vector_before():

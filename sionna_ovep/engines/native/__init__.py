@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.settings import Settings
 from .. import NOISE_FAULTS, Array, Operands, Request
 from .threads import usable_cores
 
@@ -15,7 +16,12 @@ MISSING = (
     "the compiled kernel of sionna-ovep is missing; install a C++17 compiler (GCC or Clang) and "
     "run `pip install --force-reinstall --no-deps --no-cache-dir .` in its checkout"
 )
-_OUTPUTS = ("app", "maxlog", "belief", "trace")  # as in job.h
+# Every other setting reaches the kernel by its name, and one that it does not know is an error.
+_AS_OPERANDS_OR_BLOCKS = {
+    *("l", "beta", "smoothing", "init_variance"),
+    *("block_size", "shift", "subtract_overlap"),
+}
+_APPLIED_BY_THE_LAYER = {"llr_scale"}
 
 
 @cache
@@ -40,7 +46,12 @@ def thread_count() -> int:
 
 def run(arrays: list[np.ndarray], instruction_set: str | None = None) -> np.ndarray:
     """Detect a batch, from the `arguments`. The GIL is released meanwhile."""
-    return _module().detect(arrays, instruction_set or "")
+    return _module().detect(arrays, instruction_set or "")[0]
+
+
+def path(arrays: list[np.ndarray], instruction_set: str | None = None) -> str:
+    """Do what `run` does, and name the code that did the work."""
+    return _module().detect(arrays, instruction_set or "")[1]
 
 
 def register_tensorflow_op(address_of: Callable[[str], int]) -> str:
@@ -49,20 +60,23 @@ def register_tensorflow_op(address_of: Callable[[str], int]) -> str:
 
 
 def arguments(request: Request, operands: Operands, thread_limit: int | None) -> list[Array]:
-    """List the arrays of a call in the order of `Argument` in call.h."""
-    y, h, noise, prior, *tables = operands
-    plan = _plan(request, usable_cores(thread_limit))
-    return [plan, *tables, y, h, noise, *([] if prior is None else [prior])]
+    """List the arrays of a call: its plan, and then the operands that are given."""
+    given = {name: x for name, x in operands._asdict().items() if x is not None}
+    return [_plan(request, " ".join(given), usable_cores(thread_limit)), *given.values()]
 
 
 @lru_cache(maxsize=64)
-def _plan(request: Request, threads: int) -> np.ndarray:
-    """Write a request as numbers, which a graph can hold, for `read_plan` in call.cpp."""
-    settings = request.settings
-    numbers: list[float] = [request.antennas, request.streams, request.bits, threads]
-    numbers += [request.noise_is_matrix, settings.real_valued, settings.transform == "sorted-qr"]
-    numbers += [settings.init_variance, settings.early_stop, settings.cavity_floor]
-    numbers += [_OUTPUTS.index(request.output)]
-    for spans in request.partition:
-        numbers += [len(spans), *chain(*spans)]
-    return np.array([*numbers, *request.output_shape], np.float64)
+def _plan(request: Request, operand_names: str, threads: int) -> np.ndarray:
+    """Write a request as named numbers, which a graph can hold, for csrc/call/plan.h."""
+    settings = {k: v for k, v in vars(request.settings).items() if k not in _APPLIED_BY_THE_LAYER}
+    named: dict[str, Any] = {
+        **{name: value for name, value in vars(request).items() if name != "settings"},
+        **{name: value for name, value in settings.items() if name not in _AS_OPERANDS_OR_BLOCKS},
+        **{name: [*chain(*spans)] for name, spans in request.partition._asdict().items()},
+        "departures": " ".join(k for k, v in settings.items() if v != getattr(Settings, k)),
+        "operands": operand_names,
+        "output_shape": request.output_shape,
+        "threads": threads,
+    }
+    parts = (list(x.encode()) if isinstance(x, str) else np.ravel(x) for x in chain(*named.items()))
+    return np.concatenate([[len(part), *part] for part in parts], dtype=np.float64)

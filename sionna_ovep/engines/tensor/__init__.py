@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable
 
 from .. import Array, Operands, Request
-from .ep.loop import detect
+from .algorithms import ALGORITHMS
 from .namespace import Namespace, Shape
+from .problem import prepare
 
 
 def batch_shape(xp: Namespace, request: Request, operands: Operands) -> Shape:
@@ -23,11 +24,14 @@ def run(xp: Namespace, request: Request, operands: Operands) -> Array:
     ]
 
     def work(indices: Array) -> Array:
-        y, h, noise, prior = (pick(indices) for pick in pickers)
-        return detect(xp, request, operands._replace(y=y, h=h, noise=noise, prior=prior))
+        chunk = Operands(*(pick(indices) for pick in pickers), *operands[len(pickers) :])
+        problem, invalid = prepare(xp, request, chunk)
+        result = ALGORITHMS[request.settings.algorithm](xp, problem)
+        invalid = invalid[(slice(None), *[None] * len(request.output_shape))]
+        return xp.where(invalid, math.nan, result)
 
     entries = request.partition.entries(request.streams)
-    entries += request.streams * operands.points.shape[0] * request.bits
+    entries += request.streams * operands.points.shape[1] * request.bits
     entries += request.antennas**2 * request.noise_is_matrix
     blocks = len(request.partition.blocks)
     result = xp.map_chunks(work, math.prod(batch), entries, blocks, operands.damping)

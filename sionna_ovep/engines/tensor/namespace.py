@@ -89,5 +89,8 @@ class Namespace(Protocol):
         The pieces suit the device, given that one index stands for `entries` numbers in `blocks`.
         """
 
-    def refuse(self, wrong: Array, message: str) -> None:
-        """Raise where any element is true, unless a compiler makes that impossible."""
+    def refuse(self, wrong: Array, message: str, values: Array = None) -> None:
+        """Raise where any element is true, unless a compiler makes that impossible.
+
+        With `values`, of the same shape, the message ends in the first that is wrong.
+        """

@@ -34,6 +34,8 @@ def _places(xp: Namespace, h: Pair) -> Array:
     size = gram.shape[-1]
     power = xp.maximum(xp.sum(xp.diagonal(gram), -1) / size, 1e-30)[:, None, None]
     error = xp.diagonal(xp.inv(gram / power + xp.constant(_LOADING * np.eye(size), gram)))[:, ::2]
+    # A column of zeros comes last, so that it takes no row from the others.
+    error = xp.where(xp.diagonal(gram)[:, ::2] > 0, error, 0.0)
     own, other = error[:, :, None], error[:, None, :]
     is_earlier = xp.constant(np.tri(size // 2, k=-1), gram) > 0
     return xp.sum(xp.astype((other > own) | ((other >= own) & is_earlier), gram), -1)

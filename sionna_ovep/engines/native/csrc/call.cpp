@@ -1,8 +1,10 @@
 #include "call.h"
 
 #include <cstring>
+#include <sstream>
 
 #include "call/broadcast.h"
+#include "call/plan.h"
 #include "call/threads.h"
 
 namespace ovep {
@@ -29,13 +31,17 @@ const InstructionSet& find_set(const std::string& wanted) {
   throw std::invalid_argument("this CPU cannot run the instruction set " + wanted);
 }
 
-// The numbers of a real vector or matrix, row by row.
+// The numbers of a real array, row by row.
 std::vector<double> numbers_of(const Array& array) {
-  const std::ptrdiff_t columns = array.shape.size() == 2 ? array.shape[1] : 1;
-  std::vector<double> numbers(array.shape.at(0) * columns);
-  for (std::ptrdiff_t i = 0; i < std::ptrdiff_t(numbers.size()); ++i) {
-    const char* item =
-        array.data + i / columns * array.strides[0] + i % columns * array.strides.back();
+  std::ptrdiff_t count = 1;
+  for (const std::ptrdiff_t size : array.shape) count *= size;
+  std::vector<double> numbers(count);
+  for (std::ptrdiff_t i = 0; i < count; ++i) {
+    const char* item = array.data;
+    std::ptrdiff_t rest = i;
+    for (std::size_t axis = array.shape.size(); axis-- > 1; rest /= array.shape[axis])
+      item += rest % array.shape[axis] * array.strides[axis];
+    item += rest * array.strides.at(0);
     const auto read = [item](auto number) {
       return std::memcpy(&number, item, sizeof number), number;
     };
@@ -44,35 +50,67 @@ std::vector<double> numbers_of(const Array& array) {
   return numbers;
 }
 
-// Reads in the order in which `_plan` in engines/native writes. Returns the result's last axes.
-Shape read_plan(const std::vector<double>& numbers, Job& job) {
-  std::size_t position = 0;
-  const auto next = [&] { return numbers.at(position++); };
-  for (int* size : {&job.antennas, &job.streams, &job.bits, &job.threads}) *size = int(next());
-  for (bool* flag : {&job.noise_is_matrix, &job.real_valued, &job.sorted_qr}) *flag = next() != 0;
-  for (double* value : {&job.init_variance, &job.early_stop, &job.cavity_floor}) *value = next();
-  job.output = Output(int(next()));
-  for (std::vector<Span>* spans : {&job.blocks, &job.overlaps}) {
-    spans->resize(std::size_t(next()));
-    for (Span& span : *spans) span = {int(next()), int(next())};
-  }
-  job.rows = job.blocks.back().start + job.blocks.back().size;
-  return Shape(numbers.begin() + position, numbers.end());
+std::vector<Span> spans_of(const std::vector<double>& numbers) {
+  std::vector<Span> spans;
+  for (std::size_t i = 1; i < numbers.size(); i += 2)
+    spans.push_back({int(numbers[i - 1]), int(numbers[i])});
+  return spans;
 }
 
-std::vector<Operand> operands_of(const std::vector<Array>& arguments, Job& job) {
+void read_settings(Plan& plan, Job& job) {
+  job.antennas = plan.integer("antennas");
+  job.streams = plan.integer("streams");
+  job.bits = plan.integer("bits");
+  job.threads = plan.integer("threads");
+  job.noise_is_matrix = plan.integer("noise_is_matrix");
+  job.output = plan.choice<Output>("output", {{"llrs", Output::llrs},
+                                              {"level-logits", Output::logits},
+                                              {"point-logits", Output::logits},
+                                              {"belief", Output::belief},
+                                              {"trace", Output::trace}});
+  job.blocks = spans_of(plan.numbers("blocks"));
+  job.overlaps = spans_of(plan.numbers("overlaps"));
+  job.rows = job.blocks.back().start + job.blocks.back().size;
+
+  job.departures = plan.words("departures");
+  job.algorithm = plan.word("algorithm");
+  job.max_log = plan.choice<bool>("demapping_method", {{"app", false}, {"maxlog", true}});
+  job.sorted_qr = plan.choice<bool>("transform", {{"none", false}, {"sorted-qr", true}});
+  job.early_stop = plan.number("early_stop");
+  job.cavity_floor = plan.number("cavity_floor");
+}
+
+// Reads the tables, and returns the operands that have batch axes.
+std::vector<Operand> read_operands(Plan& plan, const std::vector<Array>& arguments, Job& job) {
+  std::map<std::string, Array> unread;
+  std::size_t position = y;
+  for (const std::string& name : plan.words("operands")) unread[name] = arguments.at(position++);
+  const auto take = [&](const std::string& name) {
+    auto entry = unread.extract(name);
+    if (!entry) Plan::mismatch("lacks the operand `" + name + "`");
+    return entry.mapped();
+  };
+  job.damping = numbers_of(take("damping"));
+  job.smoothing = numbers_of(take("smoothing"));
+  job.spacing = numbers_of(take("spacing"));
+  job.init_variance = numbers_of(take("init_variance"));
+  const Array points = take("points"), noise = take("noise");
+  job.points = numbers_of(points);
+  job.per_axis = points.shape.at(2) == 1;
+
   const int antennas = job.antennas, streams = job.streams;
-  std::vector<Operand> operands{{"y", arguments[y], {antennas}, &job.y},
-                                {"h", arguments[h], {antennas, streams}, &job.h}};
-  if (job.noise_is_matrix) {
-    operands.push_back({"s", arguments[noise], {antennas, antennas}, &job.noise});
-  } else {
-    const bool is_white = arguments[noise].shape.back() == 1;
-    operands.push_back({"no", arguments[noise], {is_white ? 1 : antennas}, &job.noise});
-  }
-  const std::ptrdiff_t logits = arguments[points].shape[0] * (job.per_axis ? 2 : 1);
-  if (arguments.size() > prior)
-    operands.push_back({"prior", arguments[prior], {streams, logits}, &job.prior});
+  std::vector<Operand> operands{{"y", take("y"), {antennas}, &job.y},
+                                {"h", take("h"), {antennas, streams}, &job.h}};
+  if (job.noise_is_matrix)
+    operands.push_back({"s", noise, {antennas, antennas}, &job.noise});
+  else
+    operands.push_back({"no", noise, {noise.shape.back() == 1 ? 1 : antennas}, &job.noise});
+  const std::ptrdiff_t logits = points.shape[1] * (job.per_axis ? 2 : 1);
+  if (unread.count("prior"))
+    operands.push_back({"prior", take("prior"), {streams, logits}, &job.prior});
+  if (unread.count("stream_bits"))
+    operands.push_back({"stream_bits", take("stream_bits"), {streams}, &job.stream_bits});
+  if (!unread.empty()) Plan::mismatch("has the unknown operand `" + unread.begin()->first + "`");
   return operands;
 }
 
@@ -82,6 +120,19 @@ void refuse(Fault fault) {
 }
 
 }  // namespace
+
+bool Job::departs_only_in(std::initializer_list<const char*> honoured) const {
+  return std::all_of(departures.begin(), departures.end(), [&](const std::string& name) {
+    return std::find(honoured.begin(), honoured.end(), name) != honoured.end();
+  });
+}
+
+std::size_t Job::alphabet(double value) const {
+  if (0 <= value && value <= bits && value == int(value / 2) * 2) return std::size_t(value / 2);
+  std::ostringstream message;
+  message << "`stream_bits` must hold even numbers from 0 to " << bits << ", got " << value;
+  throw std::invalid_argument(message.str());
+}
 
 std::vector<std::string> instruction_sets() {
   std::vector<std::string> names;
@@ -100,16 +151,16 @@ Shape contiguous_strides(const Shape& shape, std::size_t item_size) {
   return strides;
 }
 
-void detect(const std::vector<Array>& arguments, const Allocate& allocate,
-            const std::string& instruction_set) {
+const char* detect(const std::vector<Array>& arguments, const Allocate& allocate,
+                   const std::string& instruction_set) {
   Job job;
-  const Shape result_core = read_plan(numbers_of(arguments[plan]), job);
-  job.damping = numbers_of(arguments[damping]);
-  job.smoothing = numbers_of(arguments[smoothing]);
-  job.points = numbers_of(arguments[points]);
-  job.per_axis = arguments[points].shape.at(1) == 1;
+  Plan named(numbers_of(arguments.at(plan)));
+  read_settings(named, job);
+  std::vector<Operand> operands = read_operands(named, arguments, job);
+  const std::vector<double> output_shape = named.numbers("output_shape");
+  const Shape result_core(output_shape.begin(), output_shape.end());
+  named.require_all_read();
 
-  std::vector<Operand> operands = operands_of(arguments, job);
   const Shape batch = common_batch(operands);
   Shape shape = batch;
   shape.insert(shape.end(), result_core.begin(), result_core.end());
@@ -122,7 +173,12 @@ void detect(const std::vector<Array>& arguments, const Allocate& allocate,
   broadcast(operands, batch, job);
 
   const InstructionSet& set = find_set(instruction_set);
-  refuse(run_on_threads(item_size == sizeof(float) ? set.float32 : set.float64, job));
+  const Kernel kernel = (item_size == sizeof(float) ? set.float32 : set.float64)(job);
+  if (!kernel.work) Plan::mismatch("has the unknown `algorithm` " + job.algorithm);
+  Progress progress;
+  run_on_threads(kernel, job, progress);
+  refuse(progress.fault);
+  return progress.path;
 }
 
 }  // namespace ovep

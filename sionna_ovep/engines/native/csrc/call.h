@@ -16,9 +16,8 @@ struct Array {
   std::size_t item_size;
 };
 
-// The positions of a call's arrays, as `arguments` in engines/native lists them. The prior can be
-// left out.
-enum Argument { plan, damping, smoothing, points, y, h, noise, prior };
+// The first of a call's arrays. The plan names the others.
+enum Argument { plan, y };
 
 // Returns memory for a contiguous result of the given shape, in the precision of `y`.
 using Allocate = std::function<void*(const Shape&)>;
@@ -30,8 +29,9 @@ std::vector<std::string> instruction_sets();
 void set_noise_faults(std::map<std::string, std::string> messages);
 
 // Throws std::invalid_argument for a user's mistake. An empty `instruction_set` means the fastest.
-void detect(const std::vector<Array>& arguments, const Allocate& allocate,
-            const std::string& instruction_set = "");
+// Returns the name of the path that ran.
+const char* detect(const std::vector<Array>& arguments, const Allocate& allocate,
+                   const std::string& instruction_set = "");
 
 // The strides of an array without gaps.
 Shape contiguous_strides(const Shape& shape, std::size_t item_size);

@@ -14,7 +14,7 @@ namespace py = pybind11;
 namespace ovep {
 namespace {
 
-py::object detect_arrays(const std::vector<py::array>& arrays, const std::string& instruction_set) {
+py::tuple detect_arrays(const std::vector<py::array>& arrays, const std::string& instruction_set) {
   std::vector<Array> arguments;
   for (const py::array& array : arrays)
     arguments.push_back({static_cast<char*>(const_cast<void*>(array.data())),
@@ -28,11 +28,12 @@ py::object detect_arrays(const std::vector<py::array>& arrays, const std::string
     result = array;
     return array.mutable_data();
   };
+  const char* path = nullptr;
   {
     py::gil_scoped_release released;
-    detect(arguments, allocate, instruction_set);
+    path = detect(arguments, allocate, instruction_set);
   }
-  return result;
+  return py::make_tuple(result, path);
 }
 
 }  // namespace

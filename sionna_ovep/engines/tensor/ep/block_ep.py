@@ -5,9 +5,10 @@ from itertools import groupby
 
 import numpy as np
 
-from ... import Array, Request
+from ... import Array
 from ..namespace import Namespace, State
 from ..pair import Pair, choose
+from ..problem import Problem
 from .filters import RowFilter, StreamFilter
 
 # Unlimited, the move of a floored cavity would drown its mean in rounding errors at very high SNR.
@@ -19,8 +20,9 @@ Messages = list[tuple[Array, Pair]]
 class BlockEP:
     """Its state is each group's cavity: the variance and the mean's two parts, `[B, blocks, M]`."""
 
-    def __init__(self, xp: Namespace, request: Request, y: Pair, h: Pair) -> None:
-        self._xp, self._settings = xp, request.settings
+    def __init__(self, xp: Namespace, problem: Problem) -> None:
+        request, _, y, h, symbols = problem
+        self._xp, self._settings, self._init_variance = xp, request.settings, symbols.init_variance
         self._filters, self._signs, self._counts = [], [], []
         for sign, spans in zip((1.0, -1.0), request.partition, strict=True):
             for size, group in groupby((s for s in spans if s.size), key=lambda span: span.size):
@@ -35,7 +37,7 @@ class BlockEP:
         """Line 1, from the prior's moments."""
         xp = self._xp
         vectors, streams, _ = xp.shape(mean)
-        first = (self._settings.init_variance * xp.sum(variance, -1), mean[..., 0], mean[..., 1])
+        first = (self._init_variance[..., 0] * xp.sum(variance, -1), mean[..., 0], mean[..., 1])
         return tuple(
             xp.broadcast_to(part[:, None], [vectors, count, streams])
             for count in self._counts

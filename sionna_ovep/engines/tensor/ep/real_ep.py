@@ -3,18 +3,18 @@
 The noise has variance 1/2 per axis, so a precision here is half the inverse of an axis's variance.
 """
 
-from ... import Array, Request
+from ... import Array
 from ..namespace import Namespace, State
-from ..pair import Pair
+from ..problem import Problem
 from .filters import RealStreamFilter
 
 
 class RealEP:
     """Its state is the Gaussian that stands for the prior: precision and pull, `[B, M, 2]`."""
 
-    def __init__(self, xp: Namespace, request: Request, y: Pair, h: Pair) -> None:
-        self._xp, self._init_variance = xp, request.settings.init_variance
-        self._filter = RealStreamFilter(xp, y, h)
+    def __init__(self, xp: Namespace, problem: Problem) -> None:
+        self._xp, self._init_variance = xp, problem.symbols.init_variance
+        self._filter = RealStreamFilter(xp, problem.y, problem.h)
 
     def start(self, mean: Array, variance: Array) -> State:
         precision = self._precision(variance) / self._init_variance

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <limits>
+#include <string>
 #include <vector>
 
 namespace ovep {
@@ -21,29 +22,35 @@ struct Span {
   int start = 0, size = 0;
 };
 
-enum class Output { app, maxlog, belief, trace };
+enum class Output { llrs, logits, belief, trace };
 enum class Fault { none, negative_noise, not_hermitian, not_positive_definite };
-
-// Per stream: precision (2 axes), precision times mean (2), posterior mean (2) and variance.
-constexpr int belief_width = 7;
 
 struct Job {
   std::vector<std::ptrdiff_t> batch_shape;
   std::int64_t vectors = 1;
   int antennas = 0, streams = 0, threads = 1;
   int rows = 0;  // those that the blocks cover
-  View y, h, noise, prior, out;
+  View y, h, noise, prior, stream_bits, out;
   bool noise_is_matrix = false;
 
+  std::string algorithm;
+  std::vector<std::string> departures;     // the settings that differ from the paper's OvEP
   std::vector<Span> blocks, overlaps;      // overlaps[l] follows blocks[l]
   std::vector<double> damping, smoothing;  // one value per iteration
-  double init_variance = 1, early_stop = 0, cavity_floor = 0;
-  bool real_valued = false, sorted_qr = false;
+  double early_stop = 0, cavity_floor = 0;
+  bool sorted_qr = false;
 
-  std::vector<double> points;  // per-axis levels, or (re, im) pairs
-  bool per_axis = false;
+  // For each alphabet: its levels or (re, im) pairs, and one value of each of the others.
+  std::vector<double> points, spacing, init_variance;
+  bool per_axis = false, max_log = false;
   int bits = 0;
-  Output output = Output::app;
+  Output output = Output::llrs;
+
+  // A fast path lists the settings that it honours, so that it cannot ignore a later one.
+  bool departs_only_in(std::initializer_list<const char*> honoured) const;
+
+  // The row of the tables for a value of `stream_bits`. Throws for a bad one.
+  std::size_t alphabet(double stream_bits) const;
 
   char* at(const View& view, std::int64_t vector) const {
     char* address = view.data;
@@ -59,15 +66,16 @@ struct Job {
 struct Progress {
   std::atomic<std::int64_t> next_vector{0};
   std::atomic<Fault> fault{Fault::none};
+  std::atomic<const char*> path{""};
 };
 
 struct Kernel {
-  int (*vectors_per_tile)(const Job&);
-  void (*work)(const Job&, Progress&);
+  int vectors_per_tile = 0;
+  void (*work)(const Job&, Progress&) = nullptr;
 };
 
 struct InstructionSet {
-  Kernel float32, float64;
+  Kernel (*float32)(const Job&), (*float64)(const Job&);
 };
 
 extern const InstructionSet portable;

@@ -99,11 +99,9 @@ void share_tasks(std::int64_t tasks, int threads, const Work& take_tasks) {
     if (failure) std::rethrow_exception(failure);
 }
 
-inline Fault run_on_threads(const Kernel& kernel, const Job& job) {
-  const int tile = kernel.vectors_per_tile(job);
-  Progress progress;
+inline void run_on_threads(const Kernel& kernel, const Job& job, Progress& progress) {
+  const int tile = kernel.vectors_per_tile;
   share_tasks((job.vectors + tile - 1) / tile, job.threads, [&] { kernel.work(job, progress); });
-  return progress.fault;
 }
 
 }  // namespace ovep

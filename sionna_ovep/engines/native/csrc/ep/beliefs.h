@@ -1,8 +1,7 @@
-// What a tile believes about its streams: the denoiser's input and output (lines 15-17), and
-// the LLRs. A slot is one SIMD vector of streams, from one vector or one stream of several.
+// What a tile believes about its streams: the denoiser's input and output (lines 15-17).
 #pragma once
 
-#include "../simd/complex.h"
+#include "../prepare/symbols.h"
 
 namespace ovep {
 namespace {
@@ -23,40 +22,23 @@ class Beliefs {
   using V = Vec<T>;
 
  public:
+  const Symbols<T>& symbols;
   const int slots;
 
-  Beliefs(const Job& job, bool across_vectors)
-      : slots(across_vectors ? job.streams : ceil_div(job.streams, lanes<T>)),
+  Beliefs(const Job& job, const Symbols<T>& known)
+      : symbols(known),
+        slots(known.tile.slots),
         job_(job),
-        across_vectors_(across_vectors),
-        groups_(job.per_axis ? 2 : 1),
-        choices_(1 << job.bits / groups_),
-        points_(job.points.begin(), job.points.end()),
+        choices_(known.choices),
         beliefs_(slots),
-        logits_(choices_),
-        prior_(job.prior.data ? std::size_t(slots) * groups_ * choices_ : 0),
+        logits_(known.groups * choices_),
         is_stream_(slots) {
     for (int m = 0; m < job.streams; ++m)
-      for (int vector = 0; vector < (across_vectors ? lanes<T> : 1); ++vector)
-        is_stream_[slot_of(m)][lane_of(m, vector)] = 1;
+      for (int vector = 0; vector < known.tile.vectors; ++vector)
+        is_stream_[known.tile.slot_of(m)][known.tile.lane_of(m, vector)] = 1;
   }
 
   Belief<T>& operator[](int slot) const { return beliefs_[slot]; }
-  int slot_of(int stream) const { return across_vectors_ ? stream : stream / lanes<T>; }
-  int lane_of(int stream, int vector) const { return across_vectors_ ? vector : stream % lanes<T>; }
-
-  // Returns whether the prior is free of NaN.
-  bool load_prior(const char* source, int vector) {
-    bool finite = true;
-    for (int m = 0; source && m < job_.streams; ++m) {
-      for (int k = 0; k < groups_ * choices_; ++k) {
-        const T logit = read<T>(source + m * job_.prior.row_stride + k * job_.prior.column_stride);
-        prior_[std::size_t(slot_of(m)) * groups_ * choices_ + k][lane_of(m, vector)] = logit;
-        finite &= std::isfinite(logit);
-      }
-    }
-    return finite;
-  }
 
   // Forgets all messages, which leaves the prior's moments.
   void start() {
@@ -72,7 +54,8 @@ class Beliefs {
     constexpr T safe_magnitude = sizeof(T) == 4 ? 1e30 : 1e150;  // the logits stay finite
     const V usable = pull_size + precision < safe_magnitude ? precision * running_ : V{};
     Belief<T>& belief = beliefs_[slot];
-    if (const T smoothing = job_.smoothing[iteration]) {
+    if (const T relative = job_.smoothing[iteration]) {
+      const V smoothing = relative * symbols.squared_spacing(slot);
       // The doubt that smoothing leaves is not real, so it must not move the cavities.
       belief.weight = squared(4 / at_least<T>(precision * smoothing, 4));
       const V shrink = 1 / hypot_one<T>(precision * smoothing);
@@ -120,19 +103,17 @@ class Beliefs {
 
   // Freezes the vectors that have settled, and returns whether any is still running.
   bool keep_running(V unrest) {
-    if (!across_vectors_) unrest = splat(lane_sum<T>(unrest));
+    if (!symbols.tile.across_vectors) unrest = splat(lane_sum<T>(unrest));
     running_ = unrest < T(job_.early_stop) ? V{} : running_;
     return lane_sum<T>(running_) > 0;
   }
 
-  // One LLR per bit of the symbol, in Sionna's order: the axes take the bits in turn.
-  void demap(int slot, V* llrs) {
-    const int bits = job_.bits / groups_;
-    for (int group = 0; group < groups_; ++group) {
-      job_.per_axis ? score<1, 0>(slot, group, logits_.data())
-                    : score<2, 0>(slot, 0, logits_.data());
-      for (int bit = 0; bit < bits; ++bit) llrs[bit * groups_ + group] = llr(bits - 1 - bit);
-    }
+  // The posterior's logits of each group's choices, valid until the next call.
+  const V* logits(int slot) const {
+    if (!job_.per_axis) score<2, 0>(slot, 0, logits_.data());
+    for (int axis = 0; job_.per_axis && axis < 2; ++axis)
+      score<1, 0>(slot, axis, &logits_[axis * choices_]);
+    return logits_.data();
   }
 
  private:
@@ -141,12 +122,15 @@ class Beliefs {
   OVEP_INLINE V score(int slot, int axis, V* logits) const {
     const Belief<T>& belief = beliefs_[slot];
     const int choices = Choices ? Choices : choices_;
+    const V *const points = symbols.points(slot), *const prior = symbols.has_prior
+                                                                     ? symbols.prior(slot, axis)
+                                                                     : nullptr;
     V best = splat(std::numeric_limits<T>::lowest());
 #pragma GCC unroll 8
     for (int k = 0; k < choices; ++k) {
-      V logit = job_.prior.data ? prior_[(std::size_t(slot) * groups_ + axis) * choices + k] : V{};
+      V logit = prior ? prior[k] : V{};
       for (int a = 0; a < Axes; ++a) {
-        const T level = points_[k * Axes + a];
+        const V level = points[k * Axes + a];
         logit += (belief.pull[axis + a] * 2 - belief.precision[axis + a] * level) * level;
       }
       logits[k] = logit;
@@ -158,6 +142,7 @@ class Beliefs {
   template <int Axes, int Choices>
   OVEP_INLINE void moments(int slot, int axis) {
     const int choices = Choices ? Choices : choices_;
+    const V* const points = symbols.points(slot);
     V registers[Choices ? Choices : 1];
     V* weights = Choices ? registers : logits_.data();
     const V best = score<Axes, Choices>(slot, axis, weights);
@@ -171,41 +156,23 @@ class Beliefs {
       else
         weights[k] = exp_nonpositive<T>(weights[k] - best);
       total += weights[k];
-      for (int a = 0; a < Axes; ++a) sums[a] += weights[k] * points_[k * Axes + a];
+      for (int a = 0; a < Axes; ++a) sums[a] += weights[k] * points[k * Axes + a];
     }
     const V scale = 1 / total;
     for (int a = 0; a < Axes; ++a) {
       const V mean = sums[a] * scale;
       V spread{};
 #pragma GCC unroll 8
-      for (int k = 0; k < choices; ++k)
-        spread += weights[k] * squared(points_[k * Axes + a] - mean);
+      for (int k = 0; k < choices; ++k) spread += weights[k] * squared(points[k * Axes + a] - mean);
       beliefs_[slot].mean[axis + a] = mean;
       beliefs_[slot].variance[axis + a] = spread * scale;
     }
   }
 
-  V llr(int place) const {
-    const V lowest = splat(std::numeric_limits<T>::lowest());
-    V best[2] = {lowest, lowest}, total[2] = {};
-    for (int k = 0; k < choices_; ++k)
-      best[k >> place & 1] = larger(logits_[k], best[k >> place & 1]);
-    V result = best[1] - best[0];
-    if (job_.output == Output::maxlog || choices_ == 2) return result;
-    for (int k = 0; k < choices_; ++k)
-      total[k >> place & 1] += exp_nonpositive<T>(logits_[k] - best[k >> place & 1]);
-    const V ratio = total[1] / total[0];
-    for (int lane = 0; lane < lanes<T>; ++lane)
-      result[lane] += ratio[lane] == 1 ? 0 : std::log(ratio[lane]);
-    return result;
-  }
-
   const Job& job_;
-  const bool across_vectors_;
-  const int groups_, choices_;
-  const std::vector<T> points_;
+  const int choices_;
   Buffer<Belief<T>> beliefs_;
-  Buffer<V> logits_, prior_, is_stream_;
+  Buffer<V> logits_, is_stream_;
   V running_{};
 };
 

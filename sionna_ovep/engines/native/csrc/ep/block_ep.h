@@ -33,12 +33,16 @@ class BlockEP {
         grams_(count_tall_panels() * gram_size()),
         stream_filter_(count_tall_panels() ? streams_ : 0) {}
 
+  const char* path() const { return pairs_.count ? "pairs" : "blocks"; }
+
   void start(const Beliefs<T>& beliefs) {
     spread(beliefs);
     for (int m = 0; m < streams_; ++m) {  // line 1
       Message<V>& whole = posterior_[m].whole;
       const V variance = 1 / whole.precision;
-      first_cavities_[m] = {variance * T(job_.init_variance), whole.pull * variance};
+      const Symbols<T>& symbols = beliefs.symbols;
+      const V inflation = symbols.tile.of_stream(symbols.init_variance(symbols.tile.slot_of(m)), m);
+      first_cavities_[m] = {variance * inflation, whole.pull * variance};
       // No posterior exists yet. NaN is never positive, so the first sweep holds every cavity.
       whole.precision = splat(std::numeric_limits<T>::quiet_NaN());
     }

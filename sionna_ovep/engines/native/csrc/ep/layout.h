@@ -1,6 +1,5 @@
-// Decides what the SIMD lanes hold. A tile is the set of vectors that are detected together:
-// one vector with its blocks spread over the lanes, or one vector per lane. The choice depends on
-// the shape alone, so a vector's result does not depend on the batch.
+// Decides what the SIMD lanes hold: the blocks of one received vector, or one vector each. The
+// choice depends on the shape alone, so a vector's result does not depend on the batch.
 #pragma once
 
 #include "../prepare/observation.h"
@@ -40,6 +39,8 @@ class Rows {
  public:
   const bool across_vectors;
   std::vector<Panel<T>> panels;
+
+  static bool holds_several_vectors(const Job& job) { return vectors_across_lanes<T>(job); }
 
   explicit Rows(const Job& job)
       : across_vectors(vectors_across_lanes<T>(job)),

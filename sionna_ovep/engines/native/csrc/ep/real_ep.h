@@ -29,6 +29,8 @@ class RealEP {
         cavities_(unknowns_),
         filter_(unknowns_) {}
 
+  const char* path() const { return "real"; }
+
   void start(const Beliefs<T>& beliefs) {
     form_gram<T>(rows_.data(), int(rows_.size()), job_.streams, complex_gram_.data());
     for (int i = 0; i <= job_.streams; ++i) {
@@ -46,7 +48,8 @@ class RealEP {
       }
     }
     for (int u = 0; u < unknowns_; ++u) {
-      const V precision = posterior_precision(beliefs[u / 2], u % 2) / T(job_.init_variance);
+      const V precision =
+          posterior_precision(beliefs[u / 2], u % 2) / beliefs.symbols.init_variance(u / 2);
       sites_[u] = {precision, precision * beliefs[u / 2].mean[u % 2]};
     }
   }

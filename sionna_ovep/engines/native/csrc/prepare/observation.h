@@ -20,14 +20,16 @@ class Observation {
         noise_(job),
         qr_(job),
         gain_(job.antennas),
-        packed_(h.chunks * lanes<T>) {}
+        packed_(h.chunks * lanes<T>),
+        silent_(h.chunks) {}
 
   // Work on S and H is kept for as long as the vectors share them.
   Fault load(std::int64_t vector) {
     const char *noise = job_.at(job_.noise, vector), *channel = job_.at(job_.h, vector);
     if (noise != last_noise_) noise_.load(noise);
     if (noise_.finite && noise_.fault != Fault::none) return noise_.fault;
-    if (noise != last_noise_ || channel != last_channel_) load_channel(channel);
+    const bool other_silence = load_silence(job_.at(job_.stream_bits, vector));
+    if (other_silence || noise != last_noise_ || channel != last_channel_) load_channel(channel);
     last_noise_ = noise;
     last_channel_ = channel;
     load_received(job_.at(job_.y, vector));
@@ -35,6 +37,17 @@ class Observation {
   }
 
  private:
+  // Returns whether other streams are silent than before.
+  bool load_silence(const char* stream_bits) {
+    bool changed = false;
+    for (int m = 0; stream_bits && m < job_.streams; ++m) {
+      const T silent = read<T>(stream_bits + m * job_.stream_bits.row_stride) == 0;
+      changed |= silent_[m / lanes<T>][m % lanes<T>] != silent;
+      silent_[m / lanes<T>][m % lanes<T>] = silent;
+    }
+    return changed;
+  }
+
   void load_channel(const char* source) {
     Vec<T> poison{};
     for (int n = 0; n < job_.antennas; ++n) {
@@ -68,9 +81,9 @@ class Observation {
   OVEP_INLINE Complex<Vec<T>> chunk_of(const char* row, int c) const {
     const char* first = row + c * sizeof(Complex<Vec<T>>);
     const Vec<T> low = read<Vec<T>>(first), high = read<Vec<T>>(first + sizeof low);
-    const Vec<T> beyond = lane_numbers<T>() - T(job_.streams - c * lanes<T>);
-    return {beyond < 0 ? alternate<T, 0>(low, high) : Vec<T>{},
-            beyond < 0 ? alternate<T, 1>(low, high) : Vec<T>{}};
+    const auto used = (lane_numbers<T>() < T(job_.streams - c * lanes<T>)) & (silent_[c] == 0);
+    return {used ? alternate<T, 0>(low, high) : Vec<T>{},
+            used ? alternate<T, 1>(low, high) : Vec<T>{}};
   }
 
   void load_received(const char* source) {
@@ -90,6 +103,7 @@ class Observation {
   SortedQR<T> qr_;
   Buffer<T> gain_;
   Buffer<Complex<T>> packed_;
+  Buffer<Vec<T>> silent_;  // 1 for a stream that sends nothing, whose column is cleared
   const char *last_noise_ = nullptr, *last_channel_ = nullptr;
   bool channel_finite_ = true;
 };

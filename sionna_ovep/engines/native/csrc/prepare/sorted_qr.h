@@ -18,7 +18,8 @@ class SortedQR {
         steps_(smaller(antennas_, streams_)),
         gram_(streams_, streams_),
         reflectors_(steps_, antennas_),
-        order_(streams_) {}
+        order_(streams_),
+        is_heard_(streams_) {}
 
   void transform_channel(Matrix<T>& h) {
     if (!steps_) return;
@@ -64,6 +65,7 @@ class SortedQR {
     for (int m = 0; m < streams_; ++m) {
       for (int c = 0; c < h.chunks; ++c)
         gram_.row(m)[c] = project(h, 0, c, [&](int n) { return h.get(n, m); });
+      is_heard_[m] = gram_.get(m, m).re > 0;
       power += gram_.get(m, m).re / streams_;
     }
     for (int m = 0; m < streams_; ++m) {
@@ -87,7 +89,8 @@ class SortedQR {
     }
   }
 
-  T error_of(int stream) const { return gram_.get(stream, stream).re; }
+  // A column of zeros comes last, so that it takes no row from the others.
+  T error_of(int stream) const { return is_heard_[stream] ? gram_.get(stream, stream).re : 0; }
 
   // Row j of `reflectors_` becomes u, with |u|^2 = 2, so that I - u u^H clears the column below row
   // j.
@@ -107,6 +110,7 @@ class SortedQR {
   const int antennas_, streams_, steps_;
   Matrix<T> gram_, reflectors_;
   Buffer<int> order_;
+  Buffer<bool> is_heard_;
 };
 
 }  // namespace

@@ -33,7 +33,7 @@ class LargeEP {
  public:
   // The observation's rows already lie along the lanes. Each becomes the divisor of the one before.
   struct Layout {
-    static constexpr bool across_vectors = false;
+    static bool holds_several_vectors(const Job&) { return false; }
     const int height;
     Matrix<T> h, y;
 
@@ -59,6 +59,8 @@ class LargeEP {
         posteriors_(slots_),
         sums_(slots_) {}
 
+  const char* path() const { return "large pairs"; }
+
   void start(const Beliefs<T>&) {}
 
   __attribute__((noinline)) void iterate(int iteration, Beliefs<T>& beliefs) {
@@ -73,7 +75,7 @@ class LargeEP {
       if (iteration)
         visit(pair, step, Updated{filters_[pair], posteriors, 1 - T(job_.damping[iteration - 1])});
       else
-        visit(pair, step, Initial{posteriors, T(job_.init_variance)});
+        visit(pair, step, Initial{posteriors, beliefs.symbols});
     }
     for (int slot = 0; slot < slots_; ++slot) beliefs.receive(iteration, slot, sums_[slot]);
   }
@@ -82,10 +84,11 @@ class LargeEP {
   // Line 1.
   struct Initial {
     const Moments<V>* priors;
-    T inflation;
+    const Symbols<T>& symbols;
 
     OVEP_INLINE PairCavities<T> at(int slot, const Column<T>& column,
                                    const PairCavities<T>&) const {
+      const V inflation = symbols.init_variance(slot);
       Moments<V> cavity = column.scaled({priors[slot].variance * inflation, priors[slot].mean});
       return {cavity, cavity};
     }

@@ -1,0 +1,74 @@
+// Writes a tile's results to the output, slot by slot, and turns logits into LLRs on the way.
+#pragma once
+
+#include "simd/buffer.h"
+#include "simd/tile.h"
+
+namespace ovep {
+namespace {
+
+template <class T>
+class Results {
+  using V = Vec<T>;
+
+ public:
+  Results(const Job& job, const Tile<T>& tile) : job_(job), tile_(tile), llrs_(job.bits) {}
+
+  int vectors() const { return count_; }
+  bool is_finite(int vector) const { return finite_[vector]; }
+
+  void start() { count_ = 0; }
+  void add_vector(std::int64_t index, bool finite) {
+    out_[count_] = reinterpret_cast<T*>(job_.at(job_.out, index));
+    finite_[count_++] = finite;
+  }
+
+  // `width` values for each stream of the slot. A vector with a non-finite input gets NaN.
+  void write(int slot, const V* values, int width, std::size_t offset = 0) const {
+    const bool across = tile_.across_vectors;
+    const int used = across ? count_ : smaller(lanes<T>, job_.streams - slot * lanes<T>);
+    for (int lane = 0; lane < used; ++lane) {
+      const int vector = across ? lane : 0, stream = across ? slot : slot * lanes<T> + lane;
+      T* target = out_[vector] + offset + stream * width;
+      for (int k = 0; k < width; ++k)
+        target[k] = finite_[vector] ? values[k][lane] : std::numeric_limits<T>::quiet_NaN();
+    }
+  }
+
+  // From the logits of each group's choices, as they are or as LLRs in Sionna's order, in which
+  // the axes take the bits in turn.
+  void write_logits(int slot, const V* logits) const {
+    const int groups = job_.per_axis ? 2 : 1, bits = job_.bits / groups;
+    if (job_.output == Output::logits) return write(slot, logits, groups << bits);
+    for (int group = 0; group < groups; ++group)
+      for (int bit = 0; bit < bits; ++bit)
+        llrs_[bit * groups + group] = llr(logits + (group << bits), 1 << bits, bits - 1 - bit);
+    write(slot, llrs_.data(), job_.bits);
+  }
+
+ private:
+  V llr(const V* logits, int choices, int place) const {
+    const V lowest = splat(std::numeric_limits<T>::lowest());
+    V best[2] = {lowest, lowest}, total[2] = {};
+    for (int k = 0; k < choices; ++k)
+      best[k >> place & 1] = larger(logits[k], best[k >> place & 1]);
+    V result = best[1] - best[0];
+    if (job_.max_log || choices == 2) return result;
+    for (int k = 0; k < choices; ++k)
+      total[k >> place & 1] += exp_nonpositive<T>(logits[k] - best[k >> place & 1]);
+    const V ratio = total[1] / total[0];
+    for (int lane = 0; lane < lanes<T>; ++lane)
+      result[lane] += ratio[lane] == 1 ? 0 : std::log(ratio[lane]);
+    return result;
+  }
+
+  const Job& job_;
+  const Tile<T> tile_;
+  Buffer<V> llrs_;
+  int count_ = 0;
+  bool finite_[lanes<T>] = {};
+  T* out_[lanes<T>] = {};
+};
+
+}  // namespace
+}  // namespace ovep
