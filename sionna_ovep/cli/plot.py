@@ -8,8 +8,8 @@ from pathlib import Path
 
 from ..simulation import Curve, load_results
 from ..simulation.packages import require
+from ..simulation.results.curve import AXES, METRICS
 from ..simulation.results.report import align
-from ..simulation.results.results import AXES
 from ..simulation.running.folder import FIGURE_NAMES
 from ..simulation.settings import values
 from .figures import FORMATS, save_figure
@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=_DEFAULT_BER,
         help="draw the BER and print the SNR for these, as in 1e-3,1e-4 (default: %(default)s)",
     )
+    rates.add_argument("--ser", metavar="RATES", help="the same for the symbol error rate")
     rates.add_argument("--bler", metavar="RATES", help="the same for the block error rate")
     parser.add_argument(
         "--axis", choices=list(AXES), help="SNR or Eb/N0 (default: that of the first run)"
@@ -36,16 +37,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out",
         metavar="FILE",
-        help=f"the figure, as {', '.join(FORMATS)} (default: ber.png or bler.png in the folder of "
-        "one run, overlay.png here for several)",
+        help=f"the figure, as {', '.join(FORMATS)} (default: ber.png, ser.png or bler.png in the "
+        "folder of one run, overlay.png here for several)",
     )
 
 
 def run(arguments: argparse.Namespace) -> None:
     require("matplotlib", "The figure")
-    from ..plots.error_rates import plot_error_rates, tell_apart
+    from ..plots.error_rates import named_curves, plot_error_rates, tell_apart
 
-    metric = "ber" if arguments.bler is None else "bler"
+    metric = next(name for name in reversed(METRICS) if getattr(arguments, name) is not None)
     targets = _targets(metric, getattr(arguments, metric))
     runs = {name: load_results(name) for name in arguments.runs}
     first = Path(arguments.runs[0])
@@ -54,7 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
     axis = arguments.axis or runs[arguments.runs[0]].axis
     save_figure(plot_error_rates(runs, metric=metric, axis=axis), out)
 
-    curves = [(name, curve) for name, results in runs.items() for curve in results.curves()]
+    curves = named_curves(runs, metric)
     title, suffixes = tell_apart(curves)
     rows = [["detector", "", *(f"{metric.upper()} {target:g}" for target in targets)]]
     for (_, curve), suffix in zip(curves, suffixes, strict=True):

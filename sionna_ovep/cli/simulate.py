@@ -1,19 +1,20 @@
 """Compare detectors by their error rates on a channel.
 
 Writes results.json, results.csv, ber.png and, with a code, bler.png. The same command resumes an
-interrupted run, and a larger budget or more SNR points extend it. Comma-separated values of a
-link's setting are swept.
+interrupted run, and a larger budget, more SNR points or more detectors extend it. Comma-separated
+values of a link's setting are swept.
 """
 
 import argparse
 import sys
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ..simulation import Scenario
+from ..simulation import Results, Scenario
+from ..simulation.detectors.plugins import load_plugin
 from ..simulation.packages import require
-from ..simulation.results.results import FILE_NAME
+from ..simulation.results.curve import METRICS
+from ..simulation.results.file_format import FILE_NAME
 from ..simulation.running.folder import CSV_NAME, FIGURE_NAMES
 from ..simulation.running.runner import open_run
 from ..simulation.settings.fields import FIELDS, Execution, Plan, Setup, declared
@@ -27,6 +28,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", nargs="?", help="a TOML file of settings, which flags override")
     parser.add_argument("--dry-run", action="store_true", help="check and print the settings only")
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
+    parser.add_argument(
+        "--metric", choices=METRICS, default="ber", help="the table's error rate, also drawn"
+    )
+    parser.add_argument(
+        "--plugin",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="run a Python file that registers your own detectors; can be repeated",
+    )
+    parser.add_argument(
+        "--afresh",
+        metavar="DETECTORS",
+        help="compute these from the start; their saved counts stay in results-before-1.json",
+    )
     for title, settings in _GROUPS.items():
         group = parser.add_argument_group(title)
         for name, field in declared(settings).items():
@@ -41,6 +57,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    for path in arguments.plugin:
+        load_plugin(path)
     scenario = Scenario(arguments.scenario, **{name: getattr(arguments, name) for name in FIELDS})
     folder = Path(scenario.execution.out or DEFAULT_FOLDER)
     scenario.execution = replace(scenario.execution, out=str(folder))
@@ -52,24 +70,31 @@ def run(arguments: argparse.Namespace) -> None:
     require("matplotlib", "The figure")
     from ..plots import plot_error_rates
 
-    with open_run(scenario) as current:
-        if current.results.points:
+    with open_run(scenario, arguments.afresh) as current:
+        results = current.results
+        if results.points:
             print(f"Continuing the run in {folder}", flush=True)
         try:
             current.complete(progress=not arguments.quiet)
         except BaseException:
-            if (folder / FILE_NAME).exists():
-                with suppress(OSError):
-                    current.save_csv()
-                print(f"Progress is saved in {folder}; the same command resumes.", file=sys.stderr)
+            if results.points and (folder / FILE_NAME).exists():
+                print(results.table(arguments.metric), flush=True)
+                command = "the same command" + (" without --afresh" if arguments.afresh else "")
+                print(f"Progress is saved in {folder}; {command} resumes.", file=sys.stderr)
             raise
-        coded = any(setup.code_rate for setup in scenario.setups)
-        figures = {m: name for m, name in FIGURE_NAMES.items() if coded or m == "ber"}
+        print(results.table(arguments.metric), flush=True)
+        figures = _figures(results, folder, arguments.metric)
         for metric, name in figures.items():
-            save_figure(plot_error_rates(current.results, metric=metric), folder / name)
-    print(current.results)
+            save_figure(plot_error_rates(results, metric=metric), folder / name)
     *names, last = FILE_NAME, CSV_NAME, *figures.values()
     print(f"\nSaved {', '.join(names)} and {last} in {folder}")
+    print(current.timing)
+
+
+def _figures(results: Results, folder: Path, chosen: str) -> dict[str, str]:
+    """Return the figures that a run calls for, and those that would otherwise be out of date."""
+    wanted = {"ber", chosen, *("bler" for link in results.links if "code_rate" in link)}
+    return {m: name for m, name in FIGURE_NAMES.items() if m in wanted or (folder / name).exists()}
 
 
 def _describe(scenario: Scenario) -> str:
@@ -82,7 +107,8 @@ def _describe(scenario: Scenario) -> str:
         budget = scenario.plan.max_units(setup) * setup.vectors_per_unit
         settings = setup.as_dict() | {"max_vectors": budget}
         if setup.code_rate:
-            code = setup.code
-            settings |= {"k": code.k, "n": code.n, "codewords_per_stream": code.per_stream}
+            sizes = zip(*(group.code for group in setup.groups), strict=True)
+            for name, each in zip(("k", "n", "codewords_per_stream"), sizes, strict=True):
+                settings[name] = "+".join(map(str, each))
         lines.append(f"link {number}: " + " ".join(f"{k}={v}" for k, v in settings.items()))
     return "\n".join(lines)

@@ -1,4 +1,4 @@
-"""BER and BLER against SNR or Eb/N0, with 95% intervals."""
+"""BER, SER and BLER against SNR or Eb/N0, with 95% intervals."""
 
 import math
 import re
@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..simulation import Curve, Results
-from ..simulation.results.report import detector_words, link_words
-from ..simulation.results.results import AXES, checked_axis
+from ..simulation.results.curve import AXES, checked_axis, with_modulations
+from ..simulation.results.titles import detector_words, link_words, search_words
 from .parts import legend_below, plain_legend
 from .style import DetectorStyle, detector_style, paper_style
 
@@ -29,15 +29,13 @@ def plot_error_rates(
     axis: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """Draw the "ber" or "bler" of a run, or of several by name, and return the figure.
+    """Draw the "ber", "ser" or "bler" of a run, or of several by name, and return the figure.
 
     Each link of one run's sweep gets a panel. Several runs share one, as does all drawn into `ax`.
     `axis` is "snr" or "ebno"; by default, the one on which the first run's points were given.
     """
     named = {"": runs} if isinstance(runs, Results) else runs
-    curves = [(name, curve) for name, results in named.items() for curve in results.curves()]
-    if not curves:
-        raise ValueError("there is nothing to plot: the run has no points")
+    curves = named_curves(named, metric)
     axis = checked_axis(axis or next(iter(named.values())).axis)
     with paper_style():
         if ax is not None:
@@ -51,16 +49,27 @@ def plot_error_rates(
         return _draw_figure(panels, metric, axis)
 
 
+def named_curves(runs: Mapping[str, Results], metric: str) -> list[tuple[str, Curve]]:
+    """Return each curve that has counted a metric, with the name of its run."""
+    curves = [(name, c) for name, run in runs.items() for c in with_modulations(run.curves())]
+    if not curves:
+        raise ValueError("there is nothing to plot: the run has no points")
+    counted = [(name, curve) for name, curve in curves if not np.isnan(curve.rates(metric)).all()]
+    if not counted:
+        raise ValueError("there is no SER to plot: version 0.1 did not count it; simulate afresh")
+    return counted
+
+
 def tell_apart(curves: Sequence[tuple[str, Curve]]) -> tuple[str, list[str]]:
     """Return the words that all (run's name, curve) pairs share, and those that each needs."""
-    words = [link_words(curve.link) for _, curve in curves]
+    words = [link_words(curve) for _, curve in curves]
     shared = [word for word in words[0] if all(word in others for others in words)]
     own = [[word for word in each if word not in shared] for each in words]
-    keys = {(curve.detector, *each) for (_, curve), each in zip(curves, own, strict=True)}
+    keys = {(c.detector, c.modulation, *each) for (_, c), each in zip(curves, own, strict=True)}
     if len(keys) < len(curves):
         own = [[name, *each] if name else each for (name, _), each in zip(curves, own, strict=True)]
     return ", ".join(shared), [
-        ", ".join(each + detector_words(curve))
+        ", ".join(each + detector_words(curve) + search_words(curve))
         for (_, curve), each in zip(curves, own, strict=True)
     ]
 

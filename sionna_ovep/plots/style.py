@@ -1,5 +1,6 @@
 """The look of every figure: one colour-blind-safe colour and one marker for each detector."""
 
+import zlib
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ class DetectorStyle(NamedTuple):
 _STYLES = {
     "ovep": DetectorStyle("OvEP", "#D55E00", "o", "-"),
     "ovep-robust": DetectorStyle("OvEP, robust", "#0072B2", "s", "-"),
+    "ovep-near-ml": DetectorStyle("OvEP, near-ML", "#AA4499", "P", "-"),
     "ovep:subtract_overlap=false": DetectorStyle("OvEP without subtraction", "#E69F00", "p", "-"),
     "novep": DetectorStyle("NOvEP", "#009E73", "^", "-"),
     "mfep": DetectorStyle("MF-EP", "#CC79A7", "<", "-"),
@@ -28,7 +30,13 @@ _STYLES = {
     "sionna-ep": DetectorStyle("Sionna EP", "#000000", "+", "--"),
     "sionna-kbest": DetectorStyle("Sionna K-best", "#882255", "*", "--"),
     "sionna-mmse-pic": DetectorStyle("Sionna MMSE-PIC", "#999933", ">", "--"),
+    "sionna-zf": DetectorStyle("Sionna ZF", "#AAAAAA", "1", "--"),
+    "sionna-ml": DetectorStyle("Sionna ML", "#663333", "2", "--"),
+    "ml": DetectorStyle("ML", "#222222", "d", ":"),
+    "mf-bound": DetectorStyle("Matched-filter bound", "#555555", "|", "-."),
 }
+# A user's detector gets one of these by its name, so that it looks the same in every figure.
+_OTHERS = (("#44AA99", "X"), ("#CC3311", "8"), ("#117733", "H"), ("#EE3377", "."))
 _DASHES = ("-", "--", ":", "-.", (0, (7, 1.5)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (3, 4)))
 
 _PAPER = {
@@ -70,7 +78,8 @@ def detector_style(entry: str, variant: int = 0) -> DetectorStyle:
             name = f"{name}:{setting}"
             settings.remove(setting)
             break
-    style = _STYLES.get(name, DetectorStyle(name, "#44AA99", ".", "-"))
+    other = DetectorStyle(name, *_OTHERS[zlib.crc32(name.encode()) % len(_OTHERS)], "-")
+    style = _STYLES.get(name, other)
     return style._replace(
         label=f"{style.label} ({', '.join(settings)})" if settings else style.label,
         linestyle=_DASHES[(_DASHES.index(style.linestyle) + variant) % len(_DASHES)],

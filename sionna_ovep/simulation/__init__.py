@@ -3,10 +3,23 @@
 Importing this package, describing a run and reading results load no framework.
 """
 
+from .detectors.plugins import register_detector
 from .links.model import LinkModel
+from .moved import alias_modules
+from .results import Curve, Results, load_results
 from .results.counts import Counts
-from .results.results import Curve, Results, load_results
 from .running.runner import simulate
 from .settings.scenario import Scenario
 
-__all__ = ["Counts", "Curve", "LinkModel", "Results", "Scenario", "load_results", "simulate"]
+__all__ = [
+    "Counts",
+    "Curve",
+    "LinkModel",
+    "Results",
+    "Scenario",
+    "load_results",
+    "register_detector",
+    "simulate",
+]
+
+alias_modules(__name__)

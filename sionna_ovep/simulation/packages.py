@@ -1,5 +1,6 @@
 """What is installed: versions for the record, and a clear error for what is missing."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from importlib import import_module, metadata
@@ -8,8 +9,8 @@ from typing import Any
 from .. import __version__, hosts
 
 _FRAMEWORKS = {1: ("tensorflow", "tensorflow-cpu", "keras"), 2: ("torch",)}
-# The packages that decide the samples and the counts.
-_DECISIVE = ("sionna-ovep", "sionna", "tensorflow", "torch")
+#: The packages that decide the samples. This one keeps them, and its detectors have revisions.
+SAMPLING = ("sionna", "tensorflow", "torch")
 
 
 def require(module: str, purpose: str, install: str | None = None) -> Any:
@@ -50,9 +51,9 @@ def versions() -> dict[str, str]:
     return dict(_versions())
 
 
-def mismatch(expected: dict[str, str]) -> str | None:
-    """Describe the first installed version that could give other counts than `expected`."""
-    for name in _DECISIVE:
+def mismatch(expected: dict[str, str], names: Iterable[str]) -> str | None:
+    """Describe the first of some packages whose installed version is not that of `expected`."""
+    for name in names:
         found, wanted = _versions().get(name), expected.get(name)
         if found != wanted:
             return f"{name} {found or '(none)'} instead of {wanted or '(none)'}"

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from sionna_ovep.simulation import Counts
+from sionna_ovep.simulation.links.link import Outcome
 from sionna_ovep.simulation.running import batch
 
 
@@ -13,10 +14,13 @@ class DiceLink:
     def __init__(self, setup, log):
         self._setup, self._log = setup, log
 
-    def run(self, seed, snr_db, detectors, units):
-        self._log.append((seed, units))
-        dice = np.random.default_rng(seed).random(self._setup.units_per_batch)[list(units)]
-        return {name: self._count(dice < 10 ** (-snr_db / 10) / len(name)) for name in detectors}
+    def run(self, seed, parts, entries):
+        size = self._setup.units_per_batch
+        for part in parts:
+            self._log.append((self._setup, seed, part))
+            dice = np.random.default_rng(seed).random(size)[list(part.within_batch(size))]
+            rate = 10 ** (-part.snr_db / 10)
+            yield Outcome(part, {n: self._count(dice < rate / len(n)) for n in part.detectors}, {})
 
     def _count(self, wrong):
         units, errors = len(wrong), int(wrong.sum())
@@ -26,7 +30,7 @@ class DiceLink:
 
 @pytest.fixture
 def dice(monkeypatch):
-    """Replace every link by a `DiceLink`, and return the log of the batches that ran."""
+    """Replace every link by a `DiceLink`, and return the log of the parts that ran."""
     log = []
     monkeypatch.setattr(batch, "_link", lambda setup: DiceLink(setup, log))
     return log

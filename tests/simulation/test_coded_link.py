@@ -4,18 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from simulation.links import count, link_of
 
-from sionna_ovep.simulation import LinkModel, Scenario, frameworks, simulate
+from sionna_ovep.simulation import LinkModel, frameworks, simulate
 from sionna_ovep.simulation.detectors.receivers import make_receiver
-from sionna_ovep.simulation.links.coded import make_link
 
 FLAT = {"channel": "iid", "antennas": 4, "streams": 4, "modulation": "16qam"}
 CODED = FLAT | {"code_rate": "1/2", "code_length": 480}
 OFDM = {"channel": "cdl-b", "waveform": "ofdm", "antennas": 8, "streams": 4, "subcarriers": 8}
-
-
-def link_of(**settings):
-    return make_link(Scenario(**settings).setups[0])
 
 
 def transmit(link, units, no):
@@ -45,7 +41,7 @@ def test_each_stream_carries_a_codeword_that_decodes_as_in_sionna(iterated):
 
     np.testing.assert_array_equal(by_stream(bits), array(encoder(payload)))
     llr = make_receiver("ep", iterated.setup).detect(y, h, framework.cast(0.25, "single"))
-    ours = array(iterated.receive(lambda: llr, takes_prior=False)[0]) > 0
+    ours = array(iterated.receive(lambda: llr, takes_prior=False)[0][0]) > 0
     theirs = array(LDPC5GDecoder(encoder)(framework.tensor(by_stream(llr))))
     wrong = [np.any(decided != array(payload), axis=1) for decided in (ours, theirs)]
     assert 0 < wrong[0].sum() < 40
@@ -66,9 +62,9 @@ def test_the_decoder_feeds_back_extrinsic_llrs_even_where_they_saturate(iterated
 
 def test_iterations_help_the_detectors_that_take_priors(iterated):
     names = ["ovep", "sionna-mmse-pic", "sionna-lmmse"]
-    counts = iterated.run(0, 6.0, names, range(40))
+    counts = count(iterated, 0, 6.0, names, range(40))
     iterated.setup = replace(iterated.setup, idd_iterations=1)
-    once = iterated.run(0, 6.0, names, range(40))
+    once = count(iterated, 0, 6.0, names, range(40))
     iterated.setup = replace(iterated.setup, idd_iterations=3)
     for name in names[:2]:
         assert counts[name].block_errors < 0.7 * once[name].block_errors
@@ -167,7 +163,9 @@ def test_ebno_is_sionnas():
 def test_mmse_pic_iterates_on_slots_whose_parts_add_up():
     settings = OFDM | {"code_rate": "1/2", "idd_iterations": 2, "batch_size": 6 * 96}
     link, name = link_of(**settings), "sionna-mmse-pic:num_iter=2"
-    whole, *parts = (link.run(3, -3.0, [name], range(*units))[name] for units in ([6], [2], [2, 6]))
+    whole, *parts = (
+        count(link, 3, -3.0, [name], range(*units))[name] for units in ([6], [2], [2, 6])
+    )
     assert 0 < whole.block_errors == sum(part.block_errors for part in parts) < whole.blocks == 24
     assert whole.information == pytest.approx((parts[0] + parts[1]).information, abs=1e-4)
 
@@ -185,7 +183,7 @@ def test_mmse_pic_iterates_on_slots_whose_parts_add_up():
 )
 def test_codes_at_the_limits_decode(settings):
     link = link_of(**settings | {"antennas": 4, "streams": 2}, decoder_iterations=5, batch_size=1)
-    clean, noisy = (link.run(0, snr, ["ep"], range(1))["ep"] for snr in (50.0, -25.0))
+    clean, noisy = (count(link, 0, snr, ["ep"], range(1))["ep"] for snr in (50.0, -25.0))
     assert clean.blocks == (4 if "waveform" in settings else 2)
     assert (clean.bler, noisy.bler) == (0, 1)
 

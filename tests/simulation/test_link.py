@@ -1,31 +1,22 @@
 """The real link, on whichever Sionna is installed."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
+from simulation.links import count, link_of, untimed
 
-from sionna_ovep.simulation import LinkModel, Scenario, frameworks, simulate
-from sionna_ovep.simulation.detectors.entries import NAMES
-from sionna_ovep.simulation.links import link, uncoded
-from sionna_ovep.simulation.links.uncoded import UncodedLink
+from sionna_ovep.simulation import LinkModel, frameworks, simulate
+from sionna_ovep.simulation.detectors import receivers
+from sionna_ovep.simulation.detectors.table import BUILT_IN
+from sionna_ovep.simulation.links import link
 
 SMALL = {"channel": "iid", "antennas": 4, "streams": 2}
 ONE_STREAM = {"channel": "iid", "antennas": 2, "streams": 1}
-
-
-def link_of(**settings):
-    return UncodedLink(Scenario(**settings).setups[0])
 
 
 def sample(units, **settings):
     framework = frameworks.load()
     framework.seed(1)
     return [framework.to_numpy(drawn) for drawn in link_of(**settings).sample(units, 0.1)]
-
-
-def untimed(counts):
-    return replace(counts, seconds=0)
 
 
 def two_branch_ber(snr_db):
@@ -48,8 +39,8 @@ def test_ber_follows_theory():
 def test_every_detector_runs_on_the_same_samples():
     lmmse = "lmmse-ep:init_variance=1:l=1"
     ep, their_ep = "ep:l=2", "sionna-ep:l=2"
-    names = [name for name in NAMES if name not in ("ep", "sionna-ep")]
-    counts = link_of(**SMALL).run(0, 3.0, [*names, lmmse, ep, their_ep], range(500))
+    names = [name for name in BUILT_IN if name not in ("ep", "sionna-ep", "ovep-near-ml")]
+    counts = count(link_of(**SMALL), 0, 3.0, [*names, lmmse, ep, their_ep], range(500))
     assert all(0 < c.ber < 0.1 and c.seconds > 0 for c in counts.values())
     assert counts[lmmse].bit_errors == counts["sionna-lmmse"].bit_errors
     assert counts[lmmse].information == pytest.approx(counts["sionna-lmmse"].information, 1e-4)
@@ -57,19 +48,19 @@ def test_every_detector_runs_on_the_same_samples():
 
 
 def test_chunks_bound_the_memory_and_parts_add_up_to_the_batch(monkeypatch):
-    for module in (link, uncoded):
+    for module in (link, receivers):
         monkeypatch.setattr(module, "MAX_VALUES", 2000)
     small = link_of(**SMALL, batch_size=100, precision="double")
-    drawn, draw = [], small._transmit
-    small._transmit = lambda units, no: drawn.append(int(units)) or draw(units, no)
+    drawn, draw = [], small._draw
+    small._draw = lambda units: drawn.append(int(units)) or draw(units)
 
-    def count(seed, *units):
-        return untimed(small.run(seed, 0.0, ["sionna-lmmse"], range(*units))["sionna-lmmse"])
+    def part(seed, *units):
+        return untimed(count(small, seed, 0.0, ["sionna-lmmse"], range(*units))["sionna-lmmse"])
 
-    whole = count(5, 100)
+    whole = part(5, 100)
     assert drawn == [25] * 4
-    assert count(5, 37, 100) + count(5, 37) == whole != count(6, 100)
-    assert count(5, 25) != count(5, 25, 50)
+    assert part(5, 37, 100) + part(5, 37) == whole != part(6, 100)
+    assert part(5, 25) != part(5, 25, 50)
 
 
 @pytest.mark.parametrize("rho", [0, 0.9, 1])
@@ -88,7 +79,7 @@ def test_users_of_a_drop_have_unit_power():
 
 def test_drops_are_the_units_of_the_interval_and_are_repeatable():
     umi = link_of(channel="umi", antennas=4, streams=4, vectors_per_drop=64, batch_size=1024)
-    first, _, again = (umi.run(seed, 5.0, ["ep"], range(16))["ep"] for seed in (1, 2, 1))
+    first, _, again = (count(umi, seed, 5.0, ["ep"], range(16))["ep"] for seed in (1, 2, 1))
     assert untimed(first) == untimed(again)
     assert (first.units, first.vectors, first.blocks) == (16, 1024, 1024)
     # Vectors of a drop fail together, so the spread exceeds that of independent vectors.

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from sionna_ovep.plots import detector_style, plot_error_rates
 from sionna_ovep.simulation import load_results
-from sionna_ovep.simulation.detectors.entries import NAMES
+from sionna_ovep.simulation.detectors.table import BUILT_IN
 
 
 @pytest.fixture
@@ -16,7 +16,7 @@ def results():
 
 
 def test_each_detector_has_its_own_colour_and_marker():
-    styles = [detector_style(n) for n in (*NAMES, "ovep:subtract_overlap=false")]
+    styles = [detector_style(n) for n in (*BUILT_IN, "ovep:subtract_overlap=false")]
     for part in zip(*(style[:3] for style in styles), strict=True):
         assert len(set(part)) == len(styles)
 

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from sionna_ovep.plots import plot_error_rates
 from sionna_ovep.simulation import Counts, Curve, load_results
+from sionna_ovep.simulation.results.file_format import FORMAT_VERSION
 from sionna_ovep.simulation.results.report import to_csv
-from sionna_ovep.simulation.results.results import FORMAT_VERSION
 
 DATA = Path(__file__).parent / "data"
 VERSION_1 = DATA / "results_v1.json"
@@ -27,7 +28,7 @@ def test_a_file_of_every_format_version_loads(version):
     assert stored["version"] == version
     rates = [rate for curve in results.curves() for rate in curve.rates()]
     assert rates == [point["ber"] for point in stored["points"]]
-    assert results.curve("novep", rho=0.9).snr_db == (0, 6, 12, 18)
+    assert results.curves()[-1].snr_db == tuple(stored["settings"]["snr"])
 
 
 def test_the_newest_format_is_written_as_it_is_read():
@@ -77,6 +78,28 @@ def test_table_shows_a_bound_where_there_is_no_error():
     assert ["ovep", "18", "0", "<", "1.5e-03"] in [row[:5] for row in rows]
 
 
+def test_a_mix_and_the_searches_show_in_the_table_and_the_csv():
+    results = load_results(DATA / "results_v2.json")
+    curve = results.curve("ml")
+    qpsk = curve.by_modulation()["qpsk"].counts[0]
+    rows = list(csv.DictReader(io.StringIO(to_csv([curve]))))
+    assert [row["of_modulation"] for row in rows[::2]] == ["all", "qpsk", "16qam"]
+    assert float(rows[2]["ser"]) == int(rows[2]["symbol_errors"]) / 320 == qpsk.ser
+    assert (rows[0]["finished_share"], rows[0]["information"]) == ("1.0", "")
+    title, header, *lines = results.table("ser").splitlines()
+    assert "1 QPSK + 1 16-QAM, TR 38.901 V16.1, delay spread 100 ns, normalised per drop" in title
+    assert header.split()[2::8] == ["SER", "finished"]
+    assert lines[2].split()[:5] == ["ml,", "QPSK", "streams", "0", f"{qpsk.ser:.2e}"]
+    assert "bound" not in str(results)
+
+    results.points[0, "ml", 0] += Counts(searches=10**6, finished_searches=10**6 - 1)
+    line = str(results).splitlines()[2]
+    assert line.startswith("ml, lower bound")
+    assert line.endswith(" 99.9%")
+    labels = [text.get_text() for text in plot_error_rates(results).legends[0].get_texts()]
+    assert labels[0] == "ML: lower bound, at least 99.9% of searches finished"
+
+
 def test_csv_keeps_text_from_becoming_a_formula():
     link = {"modulation": "qpsk", "channel_variable": "=1+1"}
     curve = Curve(link, "ovep", (-2.0,), curve_of(5).counts)
@@ -93,7 +116,6 @@ def test_the_required_snr_has_an_interval_from_those_of_the_rates():
 
 def test_a_coded_run_is_shown_against_ebno_and_keeps_its_snr():
     results = load_results(CODED)
-    assert results.to_json() == CODED.read_text()
     curve = results.curve("ovep", idd_iterations=2)
     assert curve.decibels("ebno") == tuple(results.settings["ebno"])
     offset = 10 * np.log10(4 * 1 / 2 * 12 / 14)

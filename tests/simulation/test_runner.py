@@ -1,12 +1,15 @@
 """Counts depend on the settings alone: not on order, parallelism, interruptions or extensions."""
 
 import errno
+import itertools
+import math
 import os
 import random
 
 import pytest
 
 from sionna_ovep.simulation import Scenario, load_results, packages, simulate
+from sionna_ovep.simulation.running import runner
 from sionna_ovep.simulation.running.runner import open_run
 
 SETTINGS = {
@@ -31,6 +34,8 @@ def contents(folder):
 class Shuffling:
     """An executor that finishes batches in a random order, and fails after some."""
 
+    workers = 1
+
     def __init__(self, rng, lifetime):
         self._rng, self._lifetime = rng, lifetime
         self._width, self._batches = rng.randint(1, 40), []
@@ -46,7 +51,7 @@ class Shuffling:
         if self._lifetime < 0:
             raise KeyboardInterrupt
         batch = self._batches.pop(self._rng.randrange(len(self._batches)))
-        return [(batch, batch.run())]
+        return [(batch.setup, outcome) for outcome in batch.run({})]
 
 
 def test_a_point_stops_at_its_errors_or_exactly_at_its_budget(dice):
@@ -65,18 +70,21 @@ def test_detectors_stop_together_unless_asked(dice):
     assert each[0, "sionna-lmmse", 0] == together[0, "sionna-lmmse", 0]
 
 
-def test_every_batch_has_its_own_stream(dice):
+def test_every_batch_has_its_own_stream_and_is_drawn_once_for_all_points(dice):
     for seed in (0, 1):
         run(rho=0.1, seed=seed)
-    assert len({seed for seed, _ in dice}) == len(dice) > 50
+    assert len({seed for _, seed, _ in dice}) == 2 * 25
+    draws = [seed for seed, _ in itertools.groupby(seed for _, seed, _ in dice)]
+    assert len(draws) == 2 * 25 < len(dice)
 
 
 @STOPS
-@pytest.mark.parametrize("seed", range(6))
-def test_any_order_with_interruptions_and_growing_budgets(dice, tmp_path, stop, seed):
+@pytest.mark.parametrize("seed", range(12))
+def test_any_order_with_interruptions_and_additions(dice, tmp_path, stop, seed):
     rng = random.Random(seed)
     steps = [
         {"max_vectors": rng.randint(1, 1230), "target_errors": rng.randint(1, 20), "snr": snr}
+        | {"detectors": rng.choice(["ep", "sionna-lmmse", "ep,sionna-lmmse"])}
         for snr in ([5], [0, 5], [0, 5, 12], [12], [0, 5, 12])
     ]
     for step, lifetime in [*((step, rng.randint(0, 60)) for step in steps), ({}, 10**6)]:
@@ -98,7 +106,33 @@ def test_resuming_repeats_no_work_and_a_smaller_run_loses_nothing(dice, tmp_path
     assert load_results(tmp_path).settings["snr"] == [0, 5, 12]
 
 
+@pytest.mark.parametrize("names", [["ep", "sionna-lmmse"], ["sionna-lmmse", "ep"]])
+def test_a_detector_is_added_to_a_finished_run_and_one_left_out_is_kept(dice, tmp_path, names):
+    expected = run().points
+    first = run(out=tmp_path, detectors=names[0]).points
+    dice.clear()
+    both = run(out=tmp_path, detectors=names[1]).points
+    assert {part.detectors for *_, part in dice} == {(names[1],)}
+    assert both == first | {point: c for point, c in expected.items() if point[1] == names[1]}
+    assert run(out=tmp_path).points == expected
+
+
+def test_an_interrupted_run_saves_and_shows_what_it_has(dice, tmp_path, monkeypatch, capsys):
+    def interrupt(self, seconds, workers):
+        if len(dice) == 5:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(runner, "_SAVING_SHARE", 1e-9)
+    monkeypatch.setattr(runner.Timing, "add", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        simulate(**SETTINGS, out=tmp_path)
+    saved = load_results(tmp_path)
+    assert sum(counts.units for counts in saved.points.values()) == 2 * 5 * 50
+    assert capsys.readouterr().out == f"{saved}\n"
+
+
 def test_a_full_disk_costs_one_batch(dice, tmp_path, monkeypatch):
+    monkeypatch.setattr(runner, "_SAVING_SHARE", math.inf)
     expected = run().points
     needed = len(dice)
     dice.clear()
@@ -120,7 +154,6 @@ def test_a_full_disk_costs_one_batch(dice, tmp_path, monkeypatch):
     [
         ({"seed": 1}, "seed was 0, now 1"),
         ({"rho": 0.1}, r"rho was 0.1,0.2, now 0.1"),
-        ({"detectors": "ep:l=3,sionna-lmmse"}, "detectors was"),
         ({"batch_size": 51}, "batch_size was 50"),
         ({"channel": "iid", "rho": None}, "channel was kronecker, now iid"),
     ],

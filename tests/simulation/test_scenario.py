@@ -59,6 +59,27 @@ def test_entries_have_one_spelling():
 
 
 @pytest.mark.parametrize(
+    "given",
+    [
+        "novep,ovep:smoothing=(0.3,0.07):hard_out=true",
+        ["novep", "ovep:Hard-Out=True:smoothing=[0.3, 7e-2]"],
+        ["novep", {"name": "ovep", "smoothing": [[0.3, 0.07]], "hard_out": True}],
+    ],
+)
+def test_a_pair_is_one_value(given):
+    expected = ("novep", "ovep:hard_out=true:smoothing=(0.3,0.07)")
+    assert Scenario(detectors=given).plan.detectors == expected
+
+
+@pytest.mark.parametrize("given", ["qpsk+3x16qam", "2 x QPSK + 6*16-QAM", "4qam+16qam+2x16qam"])
+def test_a_mix_shares_out_the_streams(given):
+    (setup,) = Scenario(modulation=given, streams=8, code_rate=0.5).setups
+    assert (setup.modulation, setup.stream_bits) == ("qpsk+3x16qam", (2, 2, 4, 4, 4, 4, 4, 4))
+    assert [group.code for group in setup.groups] == [(300, 600, 1), (600, 1200, 1)]
+    assert setup.snr_over_ebno_db == pytest.approx(10 * np.log10(3.5 / 2))
+
+
+@pytest.mark.parametrize(
     ("settings", "message"),
     [
         ({"antenas": 4}, "'antenas'; did you mean 'antennas'"),
@@ -81,9 +102,19 @@ def test_entries_have_one_spelling():
         ({"detectors": "ovep:4"}, "key=value"),
         ({"detectors": "ovep:blocksize=4"}, "block_size"),
         ({"detectors": "ovep:shift=3"}, "shift"),
-        ({"detectors": "ovep:backend=gpu"}, "native or tensor"),
+        ({"detectors": "ovep:backend=gpu"}, "choose from auto, native, tensor"),
         ({"detectors": "sionna-ep:l=0"}, "l: expected"),
         ({"detectors": "sionna-ep:betta=0"}, "did you mean 'beta'"),
+        ({"detectors": "ovep:smoothing=(0.3"}, "no list of values"),
+        ({"detectors": "ovep:num_bits_per_symbol=4"}, "follows from the link"),
+        ({"detectors": "sionna-ml"}, "2.48 candidates .* do not fit in memory"),
+        ({"detectors": "sionna-zf", "streams": 33}, "at least as many antennas"),
+        ({"detectors": "sionna-ep", "modulation": "bpsk"}, "sionna-ep does only QAM"),
+        ({"detectors": "sionna-kbest", "modulation": "qpsk+16qam"}, "cannot detect a mix"),
+        ({"detectors": "ml", "code_rate": 0.5}, "only without a code"),
+        ({"modulation": "bpsk+qpsk"}, "a mix can hold only"),
+        ({"modulation": "0xqpsk+16qam"}, "at least 1"),
+        ({"modulation": "qpsk+4x16qam"}, "5 shares, which do not divide 24"),
         ({"detectors": [{"l": 3}]}, "'name'"),
         ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "only one"),
     ],

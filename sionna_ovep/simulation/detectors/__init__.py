@@ -1,1 +1,1 @@
-"""What can be compared."""
+"""What can be compared: `table.py` names every detector, and `kind.py` says what each provides."""

@@ -1,38 +1,25 @@
-"""Detector entries such as `ovep:block_size=4:shift=2`: their names, syntax and settings."""
+"""Detector entries such as `ovep:block_size=4:shift=2`: their syntax and their one spelling."""
+
+from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
-from ...core.settings import resolve
 from ..settings import values
+from .kind import Kind
+from .table import KINDS
 
-# name -> (class of this package, kind of its settings, keywords that the name implies)
-OURS: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "ovep": ("OvEPDetector", "ovep", {}),
-    "ovep-robust": ("OvEPDetector", "ovep", {"preset": "robust"}),
-    "novep": ("NOvEPDetector", "novep", {}),
-    "mfep": ("MFEPDetector", "mfep", {}),
-    "lmmse-ep": ("LMMSEEPDetector", "lmmse-ep", {}),
-    "ep": ("EPDetector", "ep", {}),
-}
-# name -> parsers of its settings, which Sionna checks only by assertion or not at all
-SIONNAS: dict[str, dict[str, values.Parser]] = {
-    "sionna-lmmse": {"demapping_method": values.choice("app", "maxlog")},
-    "sionna-ep": {"l": values.integer(1, 10_000), "beta": values.number(0, 1)},
-    "sionna-kbest": {"k": values.integer(1, 4096)},
-    "sionna-mmse-pic": {
-        "num_iter": values.integer(1, 1000),
-        "demapping_method": values.choice("app", "maxlog"),
-    },
-}
-NAMES = (*OURS, *SIONNAS)
-WITH_PRIOR = (*OURS, "sionna-mmse-pic")
+if TYPE_CHECKING:
+    from ..settings.fields import Setup
+
 MAX_ENTRIES = 100
 
 _WORDS = {"true": True, "false": False}
+_OUTER_COMMA = re.compile(r",(?![^()\[\]]*[)\]])")
 
 
 @dataclass(frozen=True)
@@ -41,9 +28,10 @@ class Entry:
 
     name: str
     settings: Mapping[str, Any]
+    kind: Kind
 
     @classmethod
-    def parse(cls, text: str) -> "Entry":
+    def parse(cls, text: str) -> Entry:
         name, *pairs = text.split(":")
         settings = {}
         for pair in pairs:
@@ -53,66 +41,86 @@ class Entry:
                     f"in {text!r}, give each setting once as key=value, "
                     "as in ovep:block_size=4:shift=2"
                 )
-            settings[values.canonical(key)] = _literal(value)
+            settings[values.canonical(key)] = value
         try:
-            name = values.choice(*NAMES)(name)
-            return cls(name, _checked(name, settings))
+            name = values.choice(*KINDS)(name)
+        except ValueError as error:
+            raise ValueError(f"{text!r}: {error} (load your own with --plugin)") from None
+        try:
+            literals = {key: _literal(value) for key, value in settings.items()}
+            return cls(name, KINDS[name].check(literals), KINDS[name])
         except (TypeError, ValueError) as error:
             raise ValueError(f"{text!r}: {error}") from None
 
     def __str__(self) -> str:
-        pairs = (f"{key}={str(value).lower()}" for key, value in sorted(self.settings.items()))
+        pairs = (f"{key}={_spelt(value)}" for key, value in sorted(self.settings.items()))
         return ":".join([self.name, *pairs])
 
+    @property
+    def is_hard(self) -> bool:
+        return self.kind.is_hard(self.settings)
 
-def takes_prior(entry: str) -> bool:
-    """Return whether a detector can use what a decoder feeds back."""
-    return entry.partition(":")[0] in WITH_PRIOR
+    @property
+    def takes_prior(self) -> bool:
+        """Return whether the detector can use what a decoder feeds back."""
+        return self.kind.takes_prior and not self.is_hard
+
+    @property
+    def revision(self) -> str:
+        return self.kind.revision(self.settings)
+
+    def for_one_run(self) -> Entry:
+        """Return an entry that differs from earlier ones if its detector must be built anew."""
+        return replace(self, kind=self.kind.for_one_run())
+
+    def require(self, setup: Setup) -> None:
+        """Refuse a link that the detector cannot run on."""
+        if setup.is_mix and not self.kind.takes_mix:
+            raise ValueError(f"{self} cannot detect a mix of modulations; leave it out")
+        if reason := self.kind.refusal(setup, self.settings):
+            raise ValueError(f"{self} {reason}")
 
 
 def parse_entries(value: Any) -> tuple[str, ...]:
     """Parse entries given as text, or as tables with a `name` whose lists are swept."""
-    texts = (text for item in values.as_list(value) for text in _spell_out(item))
+    texts = (text for item in values.as_list(value, commas=False) for text in _spell_out(item))
     first = list(itertools.islice(texts, MAX_ENTRIES + 1))
     if len(first) > MAX_ENTRIES:
         raise ValueError(f"a run has at most {MAX_ENTRIES} detectors")
     return tuple(dict.fromkeys(str(Entry.parse(text)) for text in first))
 
 
+def _items(value: Any) -> list[Any]:
+    """Return what `values.as_list` does, but keep what stands in brackets together."""
+    if isinstance(value, str):
+        value = [item.strip() for item in _OUTER_COMMA.split(value) if item.strip()]
+    return values.as_list(value)
+
+
 def _spell_out(item: Any) -> Any:
     if isinstance(item, str):
-        return values.as_list(item)
+        return _items(item)
     table = {values.canonical(k): v for k, v in item.items()} if isinstance(item, Mapping) else {}
     if "name" not in table:
         raise ValueError(f"{item!r} is neither a detector's name nor a table with a 'name'")
     name = str(table.pop("name"))
-    pairs = ([f"{key}={one}" for one in values.as_list(many)] for key, many in table.items())
+    pairs = ([f"{key}={_spelt(one)}" for one in _items(many)] for key, many in table.items())
     return (":".join([name, *chosen]) for chosen in itertools.product(*pairs))
 
 
 def _literal(text: str) -> Any:
-    text = text.strip().lower()
+    text = text.strip()
+    if text.startswith(("(", "[")):
+        if not re.fullmatch(r".[^()\[\]]*[)\]]", text):
+            raise ValueError(f"{text} is no list of values such as (0.3,0.07)")
+        return tuple(_literal(item) for item in text[1:-1].split(",") if item.strip())
     for convert in (int, float):
         with suppress(ValueError):
             return convert(text)
-    return _WORDS.get(text, text)
+    return _WORDS.get(text.lower(), text)
 
 
-def _checked(name: str, settings: dict[str, Any]) -> dict[str, Any]:
-    if name in OURS:
-        _, kind, implied = OURS[name]
-        algorithm = implied | settings
-        if algorithm.pop("backend", "auto") not in ("auto", "native", "tensor"):
-            raise ValueError("backend must be auto, native or tensor")
-        resolve(kind, **algorithm)
-        return settings
-    parsers = SIONNAS[name]
-    checked = {}
-    for key, value in settings.items():
-        if key not in parsers:
-            raise ValueError(f"unknown setting {key!r}; {values.suggest(key, parsers)}")
-        try:
-            checked[key] = parsers[key](value)
-        except ValueError as error:
-            raise ValueError(f"{key}: {error}") from None
-    return checked
+def _spelt(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return f"({','.join(map(_spelt, value))})"
+    return value if isinstance(value, str) else str(value).lower()

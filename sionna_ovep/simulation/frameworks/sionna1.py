@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import tensorflow as tf
-from sionna.phy import config
+from sionna.phy import Block, config
 
 # How this Sionna's TR 38.901 models turn a line of sight's length into a phase, and whether a
 # moving transmitter's Doppler shift follows the angles of departure or those of arrival.
@@ -17,6 +17,7 @@ matmul = tf.matmul
 transpose = tf.transpose
 total = tf.reduce_sum
 concat = tf.concat
+is_tensor = tf.is_tensor
 
 
 def seed(value: int) -> None:
@@ -48,6 +49,16 @@ def on_cpu(value: Any) -> bool:
 
 def tensor(array: Any) -> Any:
     return tf.convert_to_tensor(array)
+
+
+def is_layer(value: Any) -> bool:
+    """Return whether an object is a block or a layer, and so is called with tensors."""
+    return isinstance(value, Block | tf.Module | tf.keras.layers.Layer)
+
+
+def padded(value: Any, zeros: int) -> Any:
+    """Append zeros to the last of three axes."""
+    return tf.pad(value, [[0, 0], [0, 0], [0, zeros]])
 
 
 def size(count: int) -> Any:

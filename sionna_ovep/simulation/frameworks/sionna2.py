@@ -16,6 +16,7 @@ tracing = torch.compiler.is_compiling
 transpose = torch.permute
 total = torch.sum
 concat = torch.cat
+is_tensor = torch.is_tensor
 scaled = torch.mul
 size = int
 kbest_width = int
@@ -42,6 +43,14 @@ def on_cpu(value: Any) -> bool:
 
 def tensor(array: Any) -> Any:
     return torch.as_tensor(array, device=config.device)
+
+
+def is_layer(value: Any) -> bool:
+    return isinstance(value, torch.nn.Module)
+
+
+def padded(value: Any, zeros: int) -> Any:
+    return torch.nn.functional.pad(value, (0, zeros))
 
 
 def to_numpy(value: Any) -> np.ndarray:

@@ -3,8 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+from .. import frameworks
 from ..results.counts import LLR_LIMIT
 from ..settings.fields import Setup
+from . import layout
+from .counting import Sent
 from .decoder import Code
 from .uncoded import UncodedLink
 
@@ -17,44 +20,62 @@ class CodedLink(UncodedLink):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        assert setup.decoder_iterations is not None
-        self._code = Code(
-            setup.code, setup.bits_per_symbol, setup.decoder_iterations, setup.precision
-        )
-        bits = setup.vectors_per_unit * setup.streams * setup.bits_per_symbol
+        self._groups = [_CodedGroup(group) for group in setup.groups]
+        bits = setup.vectors_per_unit * sum(setup.stream_bits)
         self._values_per_unit = max(self._values_per_unit, _DECODER_VALUES_PER_BIT * bits)
 
-    def receive(self, detect: Callable[..., Any], takes_prior: bool) -> tuple[Any, Any]:
+    def receive(self, detect: Callable[..., Any], takes_prior: bool) -> tuple[list[Any], Any]:
         """Alternate detector and decoder; a detector without priors gets one pass."""
         llr = detect()
         for _ in range(1, (self.setup.idd_iterations or 1) if takes_prior else 1):
-            llr = detect(self._extrinsic(llr))
-        return self._code.payload(self._to_codewords(llr)), llr
+            llr = detect(layout.join(self.setup, self._decode(_CodedGroup.extrinsic, llr)))
+        return self._decode(_CodedGroup.payload, llr), llr
 
-    def _draw_bits(self, units: Any) -> tuple[Any, Any]:
-        framework, setup, k = self._framework, self.setup, self.setup.code.k
-        payload = framework.reshape(self._source([units * setup.blocks_per_unit, k]), [-1, k])
+    def _decode(self, method: Callable[..., Any], llr: Any) -> list[Any]:
+        with self._stopwatch.stage("decoder"):
+            return list(map(method, self._groups, layout.split(self.setup, llr)))
+
+    def _draw_bits(self, units: Any) -> list[Sent]:
+        return [group.draw(self._source, units) for group in self._groups]
+
+
+class _CodedGroup:
+    """The code of streams that share a modulation, and where its bits are in the vectors."""
+
+    def __init__(self, group: Setup) -> None:
+        assert group.decoder_iterations is not None
+        self._framework, self._group, self._size = frameworks.load(), group, group.code
+        self._code = Code(
+            self._size, group.bits_per_symbol, group.decoder_iterations, group.precision
+        )
+
+    def draw(self, source: Callable[..., Any], units: Any) -> Sent:
+        framework, group, k = self._framework, self._group, self._size.k
+        payload = framework.reshape(source([units * group.blocks_per_unit, k]), [-1, k])
         bits = self._to_vectors(self._code.encode(payload))
-        return payload, framework.reshape(bits, [-1, setup.streams * setup.bits_per_symbol])
+        return Sent(payload, framework.reshape(bits, [-1, group.streams * group.bits_per_symbol]))
 
-    def _extrinsic(self, llr: Any) -> Any:
+    def payload(self, llr: Any) -> Any:
+        return self._code.payload(self._to_codewords(llr))
+
+    def extrinsic(self, llr: Any) -> Any:
         llr = self._to_codewords(llr)
         return self._to_vectors(self._code.posterior(llr) - llr)
 
     def _to_codewords(self, llr: Any) -> Any:
         """Clip LLRs `[vectors, M, bits]` and arrange them as `[codewords, n]`."""
-        setup = self.setup
-        llr = self._swap(llr, setup.vectors_per_unit, setup.streams, [setup.code.n])
+        group = self._group
+        llr = self._swap(llr, group.vectors_per_unit, group.streams, [self._size.n])
         return self._framework.clip(llr, LLR_LIMIT)
 
     def _to_vectors(self, codewords: Any) -> Any:
-        setup = self.setup
-        shape = [setup.streams, setup.bits_per_symbol]
-        return self._swap(codewords, setup.streams, setup.vectors_per_unit, shape)
+        group = self._group
+        shape = [group.streams, group.bits_per_symbol]
+        return self._swap(codewords, group.streams, group.vectors_per_unit, shape)
 
     def _swap(self, bits: Any, outer: int, inner: int, shape: list[int]) -> Any:
         framework = self._framework
-        bits = framework.reshape(bits, [-1, outer, inner, self.setup.bits_per_symbol])
+        bits = framework.reshape(bits, [-1, outer, inner, self._group.bits_per_symbol])
         return framework.reshape(framework.transpose(bits, [0, 2, 1, 3]), [-1, *shape])
 
 

@@ -1,30 +1,73 @@
 """The interface between the Monte Carlo runner and a link, and what links share."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
-from typing import Any, Protocol
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from .. import frameworks
+from ..detectors.entries import Entry
 from ..results.counts import Counts
+from .counting import block_counts
 
 # No step works on more values than this at a time, whatever the batch size.
 MAX_VALUES = 2**24
+
+
+class Part(NamedTuple):
+    """What one SNR point wants of a batch: some `units` of the link's endless stream of samples."""
+
+    snr_db: float
+    detectors: tuple[str, ...]
+    units: range
+
+    def within_batch(self, units_per_batch: int) -> range:
+        first = self.units.start % units_per_batch
+        return range(first, first + len(self.units))
+
+
+class Outcome(NamedTuple):
+    """Each detector's counts on a part, and the seconds by stage since the outcome before."""
+
+    part: Part
+    counts: dict[str, Counts]
+    seconds: dict[str, float]
 
 
 class Link(Protocol):
     """Transmitter, channel and receivers of one `Setup`."""
 
     def run(
-        self, seed: int, snr_db: float, detectors: Sequence[str], units: range
-    ) -> dict[str, Counts]:
-        """Count each detector's errors on some `units` of the batch that `seed` stands for.
+        self, seed: int, parts: Sequence[Part], entries: Mapping[str, Entry]
+    ) -> Iterator[Outcome]:
+        """Draw the batch that `seed` stands for, and yield each part as soon as it is counted.
 
-        A unit's samples depend on the setup, the seed and its number alone, so that the parts of a
-        batch add up to the whole.
+        A unit's bits, channel and noise of power 1 depend on the setup, the seed and its number
+        alone. So all SNRs share them, and the pieces of a batch add up to the whole.
         """
         ...
+
+
+class Stopwatch:
+    """Adds up the seconds of each stage."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = defaultdict(float)
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.seconds[name] += time.perf_counter() - start
+
+    def take(self) -> dict[str, float]:
+        """Return the seconds so far, and start again from 0."""
+        taken, self.seconds = dict(self.seconds), defaultdict(float)
+        return taken
 
 
 def derive_seed(*parts: float) -> int:
@@ -34,32 +77,20 @@ def derive_seed(*parts: float) -> int:
 
 def seeded_chunks(
     seed: int, units: range, units_per_batch: int, values_per_unit: int
-) -> Iterator[tuple[int, range]]:
+) -> Iterator[tuple[int, int]]:
     """Cut a batch into chunks that fit in memory, and seed Sionna for each that `units` meets.
 
-    Yields how many units to draw, and which of them to keep.
+    Yields how many units to draw, and the number of the first.
     """
     chunks = -(-units_per_batch // max(1, MAX_VALUES // values_per_unit))
     size = -(-units_per_batch // chunks)
     for start in range(units.start // size * size, units.stop, size):
         frameworks.load().seed(derive_seed(seed, start))
-        yield size, range(max(units.start - start, 0), min(units.stop - start, size))
+        yield size, start
 
 
 def error_counts(bits: Any, llr: Any) -> Counts:
-    """Count errors in arrays of shape `[units, blocks per unit, bits per block]`."""
+    """Count errors in arrays or tensors of shape `[units, blocks per unit, bits per block]`."""
     framework = frameworks.load()
-    from sionna.phy.utils import count_block_errors, count_errors, hard_decisions
-
-    sent, decided = framework.tensor(bits), hard_decisions(framework.tensor(llr))
-    # Sionna gives the totals; the intervals also need their spread over units.
-    wrong = np.count_nonzero(framework.to_numpy(decided) != bits, axis=-1)
-    return Counts(
-        units=len(bits),
-        bits=bits.size,
-        bit_errors=int(count_errors(sent, decided)),
-        bit_error_squares=int(np.sum(wrong.sum(axis=1) ** 2)),
-        blocks=wrong.size,
-        block_errors=int(count_block_errors(sent, decided)),
-        block_error_squares=int(np.sum(np.count_nonzero(wrong, axis=1) ** 2)),
-    )
+    bits, llr = (framework.to_numpy(framework.tensor(value)) for value in (bits, llr))
+    return block_counts(np.count_nonzero((llr > 0) != bits, axis=-1)) + Counts(bits=bits.size)

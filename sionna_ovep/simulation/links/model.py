@@ -5,9 +5,11 @@ from functools import partial
 from typing import Any
 
 from .. import frameworks
-from ..detectors.entries import Entry, takes_prior
-from ..detectors.receivers import make_receiver, with_covariance
-from ..results.results import checked_axis
+from ..detectors.entries import Entry
+from ..detectors.kind import with_covariance
+from ..detectors.receivers import hard_llr, make_receiver
+from ..results.curve import checked_axis
+from ..settings.fields import Setup
 from ..settings.scenario import one_link
 from .coded import make_link
 
@@ -29,12 +31,15 @@ class LinkModel:
     ) -> None:
         setup = one_link(**settings)
         self._offset_db = setup.snr_over_ebno_db if checked_axis(axis) == "ebno" else 0.0
-        self._takes_prior = isinstance(detector, str) and takes_prior(Entry.parse(detector).name)
-        self._link = make_link(setup)
+        if setup.is_mix:
+            raise ValueError(f"modulation is {setup.modulation}; a mix runs only in `simulate`")
+        self._takes_prior = False
         if isinstance(detector, str):
-            self._detect = make_receiver(detector, setup).detect
+            entry = Entry.parse(detector)
+            self._takes_prior, self._detect = entry.takes_prior, _soft_receiver(entry, setup)
         else:
             self._detect = with_covariance(detector, setup.antennas)
+        self._link = make_link(setup)
 
     def __call__(self, batch_size: Any, ebno_db: Any) -> tuple[Any, Any]:
         from sionna.phy.utils import hard_decisions
@@ -43,6 +48,19 @@ class LinkModel:
         no = 10.0 ** (-(framework.cast(ebno_db, setup.precision) + self._offset_db) / 10)
         units = (batch_size + setup.blocks_per_unit - 1) // setup.blocks_per_unit
         payload, _, y, h = self._link.transmit(units, no)
-        llr, _ = self._link.receive(partial(self._detect, y, h, no), self._takes_prior)
+        (llr,), _ = self._link.receive(partial(self._detect, y, h, no), self._takes_prior)
         llr = framework.reshape(llr, [-1, payload.shape[-1]])
         return payload[:batch_size], hard_decisions(llr[:batch_size])
+
+
+def _soft_receiver(entry: Entry, setup: Setup) -> Callable[..., Any]:
+    if entry.kind.knows_sent:
+        raise ValueError(f"{entry} uses what was sent, and runs only in `simulate`")
+    framework, detect = frameworks.load(), make_receiver(entry, setup).detect
+    size = hard_llr(setup) if entry.is_hard else None
+
+    def soft(*arguments: Any) -> Any:
+        output = framework.cast(detect(*arguments), setup.precision)
+        return output if size is None else (2 * output - 1) * size
+
+    return soft

@@ -1,6 +1,8 @@
 """Error counts that add exactly, and confidence intervals that allow for bursts."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -31,9 +33,27 @@ class Counts:
     llrs: int = 0
     information_loss: int = 0
     seconds: float = 0.0
+    #: The units whose symbols were counted: all but those that version 0.1 simulated.
+    symbol_units: int = 0
+    symbols: int = 0
+    symbol_errors: int = 0
+    symbol_error_squares: int = 0
+    #: Of a detector that can give up.
+    searches: int = 0
+    finished_searches: int = 0
+    #: In a mix, the counts of the streams of each modulation.
+    by_modulation: Mapping[str, "Counts"] = field(default_factory=dict, hash=False)
 
     def __add__(self, other: "Counts") -> "Counts":
-        return Counts(**{name: value + getattr(other, name) for name, value in vars(self).items()})
+        sums = {name: value + getattr(other, name) for name, value in self.numbers().items()}
+        each = dict(self.by_modulation)
+        for name, counts in other.by_modulation.items():
+            each[name] = each.get(name, Counts()) + counts
+        return Counts(**sums, by_modulation=each)
+
+    def numbers(self) -> dict[str, Any]:
+        """Return all fields but `by_modulation`."""
+        return {name: value for name, value in vars(self).items() if name != "by_modulation"}
 
     @property
     def ber(self) -> float:
@@ -42,6 +62,19 @@ class Counts:
     @property
     def bler(self) -> float:
         return self.block_errors / self.blocks
+
+    @property
+    def ser(self) -> float:
+        """Return the share of symbols in which the detector got a bit wrong, or NaN."""
+        return self.symbol_errors / self.symbols if self.symbols else math.nan
+
+    @property
+    def ser_interval(self) -> tuple[float, float]:
+        """Return the 95% interval of the SER."""
+        if not self.symbols:
+            return math.nan, math.nan
+        squares = self.symbol_error_squares
+        return _interval(self.symbol_errors, squares, self.symbols, self.symbol_units)
 
     @property
     def ber_interval(self) -> tuple[float, float]:
@@ -55,8 +88,13 @@ class Counts:
 
     @property
     def information(self) -> float:
-        """Return the information per bit in the LLRs: 1 is perfect, and below 0 is misleading."""
-        return 1 - self.information_loss / _STEPS_PER_BIT / self.llrs
+        """Return the information per bit: 1 is perfect, below 0 misleading, NaN without LLRs."""
+        return 1 - self.information_loss / _STEPS_PER_BIT / self.llrs if self.llrs else math.nan
+
+    @property
+    def finished_share(self) -> float:
+        """Return the share of searches that finished, or NaN for a detector without any."""
+        return self.finished_searches / self.searches if self.searches else math.nan
 
     @property
     def vectors_per_second(self) -> float:
@@ -66,9 +104,12 @@ class Counts:
 
 def information_counts(bits: Any, llr: Any) -> Counts:
     """Count the cross-entropy of LLRs, log p(1)/p(0), against the bits that were sent."""
-    towards_wrong = np.clip(np.nan_to_num(llr), -LLR_LIMIT, LLR_LIMIT) * (1 - 2 * np.asarray(bits))
-    steps = np.rint(np.log1p(np.exp(towards_wrong, dtype=float)) * (_STEPS_PER_BIT / np.log(2)))
-    return Counts(llrs=steps.size, information_loss=int(steps.sum(dtype=np.int64)))
+    # In place and in the LLRs' own precision: this runs on every bit of a simulation.
+    loss = np.clip(np.asarray(llr), -LLR_LIMIT, LLR_LIMIT) * (1 - 2 * np.asarray(bits, np.int8))
+    loss[np.isnan(loss)] = 0
+    np.log1p(np.exp(loss, out=loss), out=loss)
+    loss *= _STEPS_PER_BIT / math.log(2)
+    return Counts(llrs=loss.size, information_loss=int(np.rint(loss, out=loss).sum(dtype=float)))
 
 
 def _interval(errors: int, squares: int, trials: int, units: int) -> tuple[float, float]:

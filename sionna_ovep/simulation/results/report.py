@@ -1,60 +1,23 @@
-"""Results as text: the table, the CSV file, and the words for a link."""
+"""Results as text: the table and the CSV file."""
 
 import csv
 import io
 import itertools
-import os
-from collections.abc import Callable, Mapping, Sequence
-from fractions import Fraction
+import math
+from collections.abc import Sequence
 from typing import Any
 
-from ..detectors.entries import takes_prior
-from ..links.channels import CHANNELS
 from .counts import Counts
-from .results import AXES, Curve
+from .curve import AXES, Curve, checked_metric, with_modulations
+from .titles import detector_words, finished_text, link_words
 
-_CHANNEL_NAMES = {name: model.title for name, model in CHANNELS.items()}
-# Settings that do not change what a curve estimates, or that other words of the title cover.
-_UNTITLED = {
-    *("channel", "antennas", "streams", "modulation", "batch_size", "vectors_per_drop"),
-    *("channel_file", "channel_fingerprint"),
-}
-_USUAL = {
-    **{"precision": "single", "polarization": "dual", "waveform": "flat", "speed": 0},
-    **{"subcarrier_spacing": 15e3, "pilots": "split", "interpolation": "lin"},
-    **{"decoder_iterations": 20, "idd_iterations": 1},
-}
-_PHRASES: dict[str, Callable[[Any], str]] = {
-    "delay_spread": lambda seconds: f"delay spread {seconds * 1e9:g} ns",
-    "waveform": lambda name: name.upper(),
-    "subcarriers": lambda count: f"{count} subcarriers",
-    "subcarrier_spacing": lambda hertz: f"{hertz / 1e3:g} kHz",
-    "speed": lambda speed: f"{speed:g} m/s",
-    "csi": lambda kind: f"{kind} CSI",
-    "code_rate": lambda rate: f"LDPC rate {_fraction(rate)}",
-    "idd_iterations": lambda count: f"{count} IDD iterations",
-}
-
-
-def link_words(link: Mapping[str, Any]) -> list[str]:
-    """Return the parts of a link's title, such as ["UMi", "64x16", "16-QAM"]."""
-    channel = str(link.get("channel"))
-    return [
-        os.path.basename(str(link.get("channel_file", ""))) or _CHANNEL_NAMES.get(channel, channel),
-        f"{link.get('antennas')}x{link.get('streams')}",
-        str(link.get("modulation")).upper().replace("QAM", "-QAM"),
-        *(
-            _phrase(name, value)
-            for name, value in link.items()
-            if name not in _UNTITLED and _USUAL.get(name) != value
-        ),
-    ]
-
-
-def detector_words(curve: Curve) -> list[str]:
-    """Return what sets a curve apart from the title of its link."""
-    iterated = curve.link.get("idd_iterations", 1) > 1
-    return ["one pass"] if iterated and not takes_prior(curve.detector) else []
+_NOT_COUNTED = "-"
+_COLUMNS = (
+    *("bit_errors", "bits", "ber", "ber_low", "ber_high"),
+    *("block_errors", "blocks", "bler", "bler_low", "bler_high"),
+    *("information", "vectors", "vectors_per_second"),
+)
+_SYMBOL_COLUMNS = ("symbol_errors", "symbols", "ser", "ser_low", "ser_high")
 
 
 def align(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
@@ -69,75 +32,79 @@ def align(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
     )
 
 
-def table(curves: Sequence[Curve], axis: str = "snr") -> str:
-    """Return one table for each link, with the BLER where it has a code."""
-    tables = []
-    for link, group in itertools.groupby(curves, key=lambda curve: curve.link):
-        coded = "code_rate" in link
-        header = ["detector", f"{AXES[axis]}/dB", "BER", "95% interval"]
-        header += ["BLER", "95% interval"] if coded else []
-        header += ["info/bit", "codewords" if coded else "vectors", "in error", "vectors/s"]
-        rows = [
-            [", ".join([curve.detector, *detector_words(curve)]), f"{point:g}", *_cells(c, coded)]
-            for curve in group
-            for point, c in zip(curve.decibels(axis), curve.counts, strict=True)
-        ]
-        tables.append(", ".join(link_words(link)) + "\n" + align([header, *rows]))
-    return "\n\n".join(tables)
+def table(curves: Sequence[Curve], axis: str = "snr", metric: str = "ber") -> str:
+    """Return one table for each link, with the BLER too where it has a code."""
+    checked_metric(metric)
+    links = itertools.groupby(with_modulations(curves), key=lambda curve: curve.link)
+    return "\n\n".join(_link_table(list(group), axis, metric) for _, group in links)
 
 
 def to_csv(curves: Sequence[Curve]) -> str:
     """Return the text of `results.csv`: a row for each point, ending in its link's settings."""
     rows = [
-        {"detector": curve.detector, "snr_db": snr, "ebno_db": ebno, **_columns(c), **curve.link}
-        for curve in curves
-        for snr, ebno, c in zip(curve.snr_db, curve.decibels("ebno"), curve.counts, strict=True)
+        {"detector": curve.detector, "snr_db": snr, "ebno_db": ebno, **_columns(counts)}
+        | {"of_modulation": curve.modulation or "all", "remarks": "; ".join(curve.remarks)}
+        | dict(curve.link)
+        for curve in with_modulations(curves)
+        for snr, ebno, counts in zip(
+            curve.snr_db, curve.decibels("ebno"), curve.counts, strict=True
+        )
     ]
     text = io.StringIO()
     names = list(dict.fromkeys(name for row in rows for name in row))
     writer = csv.DictWriter(text, names, lineterminator="\n")
     writer.writeheader()
-    writer.writerows({name: _inert(value) for name, value in row.items()} for row in rows)
+    writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
     return text.getvalue()
 
 
-def _phrase(name: str, value: Any) -> str:
-    if name in _PHRASES:
-        return _PHRASES[name](value)
-    shown = f"{value:g}" if isinstance(value, float) else value
-    return f"{name.replace('_', ' ')} {shown}"
+def _link_table(curves: Sequence[Curve], axis: str, metric: str) -> str:
+    coded = "code_rate" in curves[0].link
+    metrics = list(dict.fromkeys([metric, *(["bler"] if coded else [])]))
+    searched = any(curve.counts[0].searches for curve in curves)
+    header = ["detector", f"{AXES[axis]}/dB"]
+    header += [title for name in metrics for title in (name.upper(), "95% interval")]
+    header += ["info/bit", "codewords" if coded else "vectors", "in error", "vectors/s"]
+    rows = [header + ["finished"] * searched]
+    for curve in curves:
+        name = ", ".join([curve.detector, *detector_words(curve)])
+        for point, counts in zip(curve.decibels(axis), curve.counts, strict=True):
+            rates = [cell for each in metrics for cell in _rate_cells(counts, each)]
+            finished = finished_text(counts) if counts.searches else ""
+            rows.append([name, f"{point:g}", *rates, *_other_cells(counts), *[finished] * searched])
+    return ", ".join(link_words(curves[0])) + "\n" + align(rows)
 
 
-def _fraction(rate: float) -> str:
-    simple = Fraction(rate).limit_denominator(9)
-    return str(simple) if float(simple) == rate else f"{rate:.4g}"
-
-
-def _cells(counts: Counts, coded: bool) -> list[str]:
-    return [
-        *_rate_cells(counts.ber, *counts.ber_interval),
-        *(_rate_cells(counts.bler, *counts.bler_interval) if coded else ()),
-        f"{counts.information:.4f}",
-        str(counts.blocks),
-        str(counts.block_errors),
-        f"{counts.vectors_per_second:.0f}",
-    ]
-
-
-def _rate_cells(rate: float, low: float, high: float) -> tuple[str, str]:
+def _rate_cells(counts: Counts, metric: str) -> tuple[str, str]:
+    rate, (low, high) = getattr(counts, metric), getattr(counts, f"{metric}_interval")
+    if math.isnan(rate):
+        return _NOT_COUNTED, _NOT_COUNTED
     return (f"{rate:.2e}", f"{low:.1e} to {high:.1e}") if rate else ("0", f"< {high:.1e}")
 
 
+def _other_cells(counts: Counts) -> list[str]:
+    return [
+        f"{counts.information:.4f}" if counts.llrs else _NOT_COUNTED,
+        str(counts.blocks),
+        str(counts.block_errors),
+        f"{counts.vectors_per_second:.0f}" if counts.seconds else _NOT_COUNTED,
+    ]
+
+
 def _columns(counts: Counts) -> dict[str, float]:
-    columns = {name: getattr(counts, name) for name in ("bit_errors", "bits", "ber")}
-    columns["ber_low"], columns["ber_high"] = counts.ber_interval
-    columns |= {name: getattr(counts, name) for name in ("block_errors", "blocks", "bler")}
-    columns["bler_low"], columns["bler_high"] = counts.bler_interval
-    rest = ("information", "vectors", "vectors_per_second")
-    return columns | {name: getattr(counts, name) for name in rest}
+    ends = {
+        f"{metric}_{end}": value
+        for metric in ("ber", "bler", "ser")
+        for end, value in zip(("low", "high"), getattr(counts, f"{metric}_interval"), strict=True)
+    }
+    names = (*_COLUMNS, *_SYMBOL_COLUMNS, "finished_share")
+    columns = {name: ends[name] if name in ends else getattr(counts, name) for name in names}
+    return columns | dict.fromkeys(() if counts.symbols else _SYMBOL_COLUMNS, math.nan)
 
 
-def _inert(value: Any) -> Any:
-    """Keep a spreadsheet from running a user's text as a formula."""
+def _cell(value: Any) -> Any:
+    """Leave what was not counted empty, and keep a spreadsheet from running a user's text."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return ""
     risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if risky else value

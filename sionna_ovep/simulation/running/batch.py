@@ -1,35 +1,38 @@
 """The unit of work, and how any process carries one out."""
 
 import threading
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
+from ..detectors.entries import Entry
 from ..links.coded import make_link
-from ..links.link import Link, derive_seed
-from ..results.counts import Counts
+from ..links.link import Link, Outcome, Part, derive_seed
 from ..settings.fields import Setup
 
-# Sionna's random generators are global, so a process runs one batch at a time.
+# Sionna's random generators are global, so a process computes one part at a time.
 _RUNNING = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Some `units` of a point's endless stream of samples, all within one batch of it."""
+    """One draw of a link's samples, and the parts of it that some SNR points want."""
 
     setup: Setup
     seed: int
-    snr_db: float
-    detectors: tuple[str, ...]
-    units: range
+    parts: tuple[Part, ...]
 
-    def run(self) -> dict[str, Counts]:
-        """Return each detector's counts, which depend on this object's fields alone."""
-        index, first = divmod(self.units.start, self.setup.units_per_batch)
-        seed = derive_seed(self.seed, self.snr_db, index)
+    def run(self, entries: Mapping[str, Entry]) -> Iterator[Outcome]:
+        """Yield each part's counts, which do not depend on the other parts."""
+        first = self.parts[0]
+        point = [first.snr_db] if self.setup.separate_samples else []
+        seed = derive_seed(self.seed, *point, first.units.start // self.setup.units_per_batch)
         with _RUNNING:
-            part = range(first, first + len(self.units))
-            return _link(self.setup).run(seed, self.snr_db, self.detectors, part)
+            outcomes = _link(self.setup).run(seed, self.parts, entries)
+        for _ in self.parts:
+            with _RUNNING:
+                outcome = next(outcomes)
+            yield outcome
 
 
 @lru_cache(maxsize=8)

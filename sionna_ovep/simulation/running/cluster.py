@@ -3,32 +3,36 @@
 import itertools
 import logging
 import os
+import pickle
 import queue
 import signal
 import time
 import uuid
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from .. import frameworks, packages
-from ..results.counts import Counts
+from ..detectors.entries import Entry
+from ..links.link import Outcome
 from ..settings.fields import Execution, Setup
 from .batch import Batch
+from .shipping import SAME_INSTALL, Parcel, unpacker
 
 # One batch runs and one waits, so that a worker never idles during a round trip.
 _BATCHES_PER_WORKER = 2
 _POLL_SECONDS = 1.0
 _CONNECT_SECONDS = 10
 _LOOPBACK = "127.0.0.1"
-_SAME_INSTALL = "install the same versions on the scheduler, every worker and this machine"
 
 
 @contextmanager
-def connect(execution: Execution) -> Iterator["DaskExecutor"]:
+def connect(execution: Execution, entries: Mapping[str, Entry]) -> Iterator["DaskExecutor"]:
     """Start a local cluster or join an existing one."""
     distributed = packages.require("distributed", "A Dask cluster", "'dask[distributed]'")
+    parcel = Parcel(entries)
     with ExitStack() as stack:
         address = execution.scheduler
         if address is None:
@@ -44,53 +48,48 @@ def connect(execution: Execution) -> Iterator["DaskExecutor"]:
                 "scheduler` and give the address that it prints"
             ) from None
         stack.enter_context(client)
-        yield DaskExecutor(client)
+        yield DaskExecutor(client, parcel)
 
 
 class DaskExecutor:
     """An `Executor` that holds a bounded number of futures, however long the run is."""
 
-    def __init__(self, client: Any) -> None:
-        self._client = client
+    def __init__(self, client: Any, parcel: Parcel) -> None:
+        self._client, self._parcel, self._unpack = client, parcel, unpacker()
         self._versions = packages.versions()
         # Keys that share their first part are one group, and a scheduler remembers every group.
         self._keys = zip(itertools.repeat(f"batch-{uuid.uuid4().hex}"), itertools.count())
         self._running: dict[Any, Batch] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._workers, self._counted_at = 0, -_POLL_SECONDS
-        # Both unpickle our tasks, and a failure to do so would not name its cause.
-        for who, run in (("the scheduler", client.run_on_scheduler), ("a worker", client.run)):
-            try:
-                run(_reachable)
-            except Exception as error:  # Dask passes on the remote error as a bare Exception
-                raise ImportError(
-                    f"{who} cannot load this version of sionna-ovep ({error}); {_SAME_INSTALL}"
-                ) from None
-        client.run(_check_versions, self._versions)
+        self.workers, self._counted_at = 1, -_POLL_SECONDS
+        client.run(self._unpack, pickle.dumps(partial(_check_versions, self._versions)))
         if not client.nthreads():
             warnings.warn("the cluster has no workers yet; waiting for one", stacklevel=1)
 
     def vacancies(self) -> int:
         if time.monotonic() - self._counted_at > _POLL_SECONDS:
             with self._explained():
-                self._workers, self._counted_at = len(self._client.nthreads()), time.monotonic()
-        return _BATCHES_PER_WORKER * max(1, self._workers) - len(self._running)
+                self.workers = max(1, len(self._client.nthreads()))
+            self._counted_at = time.monotonic()
+        return _BATCHES_PER_WORKER * self.workers - len(self._running)
 
     def submit(self, batch: Batch) -> None:
+        task = pickle.dumps(partial(_run_on_worker, batch, self._parcel, self._versions))
         with self._explained():
-            future = self._client.submit(_Task(batch, self._versions), key=next(self._keys))
+            future = self._client.submit(self._unpack, task, key=next(self._keys))
         self._running[future] = batch
         future.add_done_callback(self._finished.put)
 
-    def collect(self) -> list[tuple[Batch, dict[str, Counts]]]:
+    def collect(self) -> list[tuple[Setup, Outcome]]:
         futures = []
         with suppress(queue.Empty):
             futures.append(self._finished.get(timeout=_POLL_SECONDS))
             while True:
                 futures.append(self._finished.get_nowait())
         with self._explained():
-            counts = self._client.gather(futures)
-        return [(self._running.pop(f), c) for f, c in zip(futures, counts, strict=True)]
+            outcomes = self._client.gather(futures)
+        setups = [self._running.pop(future).setup for future in futures]
+        return [(s, one) for s, each in zip(setups, outcomes, strict=True) for one in each]
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -113,30 +112,22 @@ class DaskExecutor:
             ) from None
 
 
-class _Task:
-    """A batch as a worker runs it. Workers can join at any time, so each task checks its own."""
+def _run_on_worker(batch: Batch, parcel: Parcel, versions: dict[str, str]) -> list[Outcome]:
+    from distributed import get_worker
 
-    def __init__(self, batch: Batch, versions: dict[str, str]) -> None:
-        self._batch, self._versions = batch, versions
-
-    def __call__(self) -> dict[str, Counts]:
-        from distributed import get_worker
-
-        _check_versions(self._versions)
-        frameworks.limit_threads(get_worker().state.nthreads)
-        try:
-            return self._batch.run()
-        except (OSError, ValueError) as error:
-            raise _on_worker(error, self._batch.setup) from None
-
-
-def _reachable() -> None:
-    """Do nothing; a process can only receive this function if it has the package."""
+    # Workers can join at any time, so each task checks its own.
+    _check_versions(versions)
+    frameworks.limit_threads(get_worker().state.nthreads)
+    frameworks.share_gpu()
+    try:
+        return list(batch.run(parcel.open()))
+    except (OSError, ValueError) as error:
+        raise _on_worker(error, batch.setup) from None
 
 
 def _check_versions(expected: dict[str, str]) -> None:
-    if mismatch := packages.mismatch(expected):
-        raise ImportError(f"a worker has {mismatch}; {_SAME_INSTALL}")
+    if mismatch := packages.mismatch(expected, ("sionna-ovep", *packages.SAMPLING)):
+        raise ImportError(f"a worker has {mismatch}; {SAME_INSTALL}")
 
 
 def _on_worker(error: Exception, setup: Setup) -> Exception:

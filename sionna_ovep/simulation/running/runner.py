@@ -1,55 +1,31 @@
 """The Monte Carlo loop: hands batches to an executor, counts them and saves as it goes."""
 
 import os
+import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from .. import packages
+from ..detectors.entries import Entry, parse_entries
+from ..links.link import Outcome
 from ..results.counts import Counts
+from ..results.file_format import FILE_NAME, Record
 from ..results.report import to_csv
-from ..results.results import FILE_NAME, Results
-from ..settings.fields import Execution
+from ..results.results import Results
+from ..settings.fields import Setup
 from ..settings.scenario import Scenario
-from .batch import Batch
+from .executors import Executor, open_executor
 from .folder import CSV_NAME, claim, write_atomically
-from .ledger import Ledger
+from .ledger import Ledger, issue_batch
 from .progress import progress_bar
+from .resuming import Request, detectors_to_compute
+from .timing import Timing
 
-# How many results of one point may wait for an earlier batch, beyond those being computed.
-_MAX_LEAD = 16
-
-
-class Executor(Protocol):
-    """Runs batches, in any order."""
-
-    def vacancies(self) -> int:
-        """Return how many more batches it should be given now."""
-        ...
-
-    def submit(self, batch: Batch) -> None: ...
-
-    def collect(self) -> list[tuple[Batch, dict[str, Counts]]]:
-        """Wait a while, and return the batches that have finished, each only once."""
-        ...
-
-
-class InProcess:
-    """Runs one batch at a time, here."""
-
-    def __init__(self) -> None:
-        self._waiting: list[Batch] = []
-
-    def vacancies(self) -> int:
-        return 1 - len(self._waiting)
-
-    def submit(self, batch: Batch) -> None:
-        self._waiting.append(batch)
-
-    def collect(self) -> list[tuple[Batch, dict[str, Counts]]]:
-        batch = self._waiting.pop()
-        return [(batch, batch.run())]
+# Results wait to be saved only where saving would take more than this share of the time.
+_SAVING_SHARE = 0.02
 
 
 def simulate(
@@ -57,6 +33,7 @@ def simulate(
     /,
     *,
     progress: bool = True,
+    afresh: Any = None,
     **settings: Any,
 ) -> Results:
     """Measure error rates, as `sionna-ovep simulate` does.
@@ -64,32 +41,41 @@ def simulate(
     `scenario` is a TOML file or a `Scenario`, and `settings` are the command's flags with
     underscores: `simulate(channel="umi", snr="0:12:2", detectors=["ovep", "sionna-ep"])`. With
     `out`, `results.json` and `results.csv` are kept in that folder, and the same call resumes from
-    it. Sionna's global random generators are seeded anew for each batch.
+    it, except for the detectors in `afresh`. Sionna's global random generators are seeded anew.
+
+    `progress` shows a bar, where the time went and, after an interruption, the table so far.
     """
     if not isinstance(scenario, Scenario):
         scenario = Scenario(scenario, **settings)
     elif settings:
         raise TypeError(f"give {', '.join(settings)} to the Scenario, not beside it")
-    with open_run(scenario) as run:
-        run.complete(progress=progress)
+    with open_run(scenario, afresh) as run:
+        try:
+            run.complete(progress=progress)
+        except KeyboardInterrupt:
+            if progress:
+                print(run.results)
+            raise
+    if progress:
+        print(run.timing)
     return run.results
 
 
 class Run:
     """A scenario, the results it has so far, and the folder (if any) that keeps them."""
 
-    def __init__(self, scenario: Scenario, results: Results, folder: Path | None) -> None:
-        self.results, self._folder = results, folder
-        self._execution = scenario.execution
-        self._places = {setup: place for place, setup in enumerate(scenario.setups)}
-        plan, points = scenario.plan, results.points
+    def __init__(
+        self, scenario: Scenario, entries: dict[str, Entry], results: Results, folder: Path | None
+    ) -> None:
+        self.entries, self.results, self.timing = entries, results, Timing()
+        self._execution, self._folder = scenario.execution, folder
+        plan = replace(scenario.plan, detectors=tuple(entries))
+        saved: dict[tuple[int, float], dict[str, Counts]] = {}
+        for (place, detector, snr), counts in results.points.items():
+            saved.setdefault((place, snr), {})[detector] = counts
+        self._places = {Setup.from_dict(link): place for place, link in enumerate(results.links)}
         self._ledgers = {
-            (setup, snr): Ledger(
-                setup,
-                snr,
-                plan,
-                {d: points[place, d, snr] for d in plan.detectors if (place, d, snr) in points},
-            )
+            (setup, snr): Ledger(setup, snr, plan, saved.get((place, snr), {}))
             for setup, place in self._places.items()
             for snr in plan.snr_points(setup)
         }
@@ -98,34 +84,48 @@ class Run:
         """Simulate until every point has met its stopping rule."""
         if self._unfinished():
             with (
-                _executor(self._execution) as executor,
+                open_executor(self._execution, self.entries) as executor,
                 progress_bar(len(self._ledgers), self._done(), shown=progress) as show,
             ):
                 self.drive(executor, show)
-        self._save(FILE_NAME, self.results.to_json)
-        self.save_csv()
+        else:
+            self._save_all()
 
     def drive(self, executor: Executor, show: Callable[[float], None]) -> None:
-        """Keep an executor busy until no point needs more."""
-        while ledgers := self._unfinished():
-            _fill(executor, ledgers)
-            finished = executor.collect()
-            for batch, counts in finished:
-                ledger = self._ledgers[batch.setup, batch.snr_db]
-                ledger.record(batch, counts)
-                place = self._places[batch.setup]
-                self.results.points.update(
-                    {(place, d, batch.snr_db): c for d, c in ledger.counts.items() if c.units}
-                )
-            if finished:
-                self._save(FILE_NAME, self.results.to_json)
-            show(self._done())
+        """Keep an executor busy until no point needs more, and save however that ends."""
+        save_after = None
+        try:
+            while ledgers := self._unfinished():
+                _fill(executor, ledgers)
+                finished = executor.collect()
+                for setup, outcome in finished:
+                    self._record(setup, outcome)
+                    self.timing.add(outcome.seconds, executor.workers)
+                if finished and (start := time.monotonic()) >= (save_after or 0):
+                    save_after = start
+                    self._save(FILE_NAME, self.results.to_json)
+                    save_after += (time.monotonic() - start) / _SAVING_SHARE
+                show(self._done())
+        except BaseException:
+            # A run that failed before its first count must leave the folder as it was.
+            if save_after is not None:
+                with suppress(OSError):
+                    self._save_all()
+            raise
+        self._save_all()
 
-    def save_csv(self) -> None:
+    def _record(self, setup: Setup, outcome: Outcome) -> None:
+        ledger, place = self._ledgers[setup, outcome.part.snr_db], self._places[setup]
+        ledger.record(outcome)
+        self.results.points.update(
+            {(place, name, ledger.snr_db): c for name, c in ledger.counts.items() if c.units}
+        )
+
+    def _save_all(self) -> None:
+        self._save(FILE_NAME, self.results.to_json)
         self._save(CSV_NAME, lambda: to_csv(self.results.curves()))
 
     def _save(self, name: str, text: Callable[[], str]) -> None:
-        # A run that failed before its first count must not occupy the folder.
         if self._folder is not None and self.results.points:
             write_atomically(self._folder / name, text().encode(errors="backslashreplace"))
 
@@ -137,32 +137,32 @@ class Run:
 
 
 @contextmanager
-def open_run(scenario: Scenario) -> Iterator[Run]:
+def open_run(scenario: Scenario, afresh: Any = None) -> Iterator[Run]:
     """Yield a scenario's run, which holds the lock of its folder until the block ends."""
+    entries = {text: Entry.parse(text).for_one_run() for text in scenario.plan.detectors}
     settings = {k: list(v) if isinstance(v, tuple) else v for k, v in vars(scenario.plan).items()}
-    results = Results(settings, packages.versions(), [s.as_dict() for s in scenario.setups], {})
+    records = {text: Record(entry.revision, entry.takes_prior) for text, entry in entries.items()}
+    links = [setup.as_dict() for setup in scenario.setups]
+    results = Results(settings, packages.versions(), links, {}, records)
+    request = Request(results, parse_entries(afresh) if afresh else (), scenario.gives_batch_size)
+    if strangers := [text for text in request.afresh if text not in entries]:
+        raise ValueError(f"afresh names {strangers[0]}, but detectors does not; add it there")
     folder = Path(scenario.execution.out) if scenario.execution.out else None
     with ExitStack() as stack:
         if folder is not None:
-            results = stack.enter_context(claim(folder, results))
-        yield Run(scenario, results, folder)
-
-
-def _executor(execution: Execution) -> AbstractContextManager[Executor]:
-    if execution.workers or execution.scheduler:
-        from .cluster import connect
-
-        return connect(execution)
-    return nullcontext(InProcess())
+            results = stack.enter_context(claim(folder, request))
+        wanted = detectors_to_compute(request.fresh, results)
+        yield Run(scenario, {text: entries[text] for text in wanted}, results, folder)
 
 
 def _fill(executor: Executor, ledgers: list[Ledger]) -> None:
-    """Spread batches over the points, because a point's later batches may turn out unneeded."""
-    candidates = list(ledgers)
-    while candidates and executor.vacancies() > 0:
-        ledger = min(candidates, key=lambda ledger: ledger.outstanding)
-        batch = ledger.issue() if ledger.waiting < _MAX_LEAD else None
-        if batch is None:
-            candidates.remove(ledger)
-        else:
+    """Spread batches over the links, because a link's later batches may turn out unneeded."""
+    links: dict[Setup, list[Ledger]] = {}
+    for ledger in ledgers:
+        links.setdefault(ledger.setup, []).append(ledger)
+    while links and executor.vacancies() > 0:
+        setup = min(links, key=lambda setup: max(ledger.outstanding for ledger in links[setup]))
+        if batch := issue_batch(links[setup]):
             executor.submit(batch)
+        else:
+            del links[setup]

@@ -10,13 +10,16 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ...core.settings import MAX_ANTENNAS, MAX_STREAMS
 from ..detectors import entries
+from ..detectors.table import BUILT_IN
 from ..links.channels import CDL_CHANNELS, CHANNELS, DROP_CHANNELS
-from . import values
+from . import modulations, values
 from .code_size import MAX_RATE, MIN_RATE, CodeSize, code_size
+from .modulations import MODULATIONS
 
-MODULATIONS = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8, "1024qam": 10}
 SLOT_SYMBOLS, PILOT_SYMBOLS = 14, (2, 11)
 DATA_SYMBOLS = tuple(symbol for symbol in range(SLOT_SYMBOLS) if symbol not in PILOT_SYMBOLS)
 MAX_SIZE = min(MAX_ANTENNAS, MAX_STREAMS)
@@ -84,8 +87,8 @@ class Setup:
     antennas: int = _field(values.integer(1, MAX_SIZE), "receive antennas N", 32, sweep="commas")
     streams: int = _field(values.integer(1, MAX_SIZE), "transmitted streams M", 24, sweep="commas")
     modulation: str = _field(
-        values.choice(*MODULATIONS, aliases={"4qam": "qpsk"}),
-        ", ".join(MODULATIONS),
+        modulations.parse,
+        f"{', '.join(MODULATIONS)}, or shares of the streams as in qpsk+3x16qam",
         "qpsk",
         sweep="commas",
     )
@@ -164,7 +167,7 @@ class Setup:
     )
     code_length: int | None = _field(
         values.integer(14, 25_344),
-        "bits in a codeword",
+        "bits in a codeword; in a mix, of the largest modulation",
         1200,
         only=_CODED | {"waveform": Among("flat", None)},
         sweep="commas",
@@ -208,10 +211,42 @@ class Setup:
     )
     # A channel file is known by its content, so that it can move between two sittings.
     channel_fingerprint: str | None = None
+    # A run that version 0.1 began goes on with its samples, which each SNR point draws for itself.
+    separate_samples: bool | None = None
+
+    @property
+    def groups(self) -> tuple["Setup", ...]:
+        """Return a link for each run of consecutive streams that share a modulation."""
+        if not self.is_mix:
+            return (self,)
+        shares = modulations.shares(self.modulation)
+        streams = self.streams // sum(share for _, share in shares)
+        return tuple(
+            dataclasses.replace(
+                self,
+                modulation=name,
+                streams=share * streams,
+                code_length=self.code_length and self.vectors_per_unit * MODULATIONS[name],
+            )
+            for name, share in shares
+        )
+
+    @property
+    def is_mix(self) -> bool:
+        return self.modulation not in MODULATIONS
+
+    @property
+    def is_qam(self) -> bool:
+        return self.bits_per_symbol % 2 == 0
 
     @property
     def bits_per_symbol(self) -> int:
-        return MODULATIONS[self.modulation]
+        """Return the bits of a symbol; in a mix, of the largest."""
+        return max(MODULATIONS[name] for name, _ in modulations.shares(self.modulation))
+
+    @property
+    def stream_bits(self) -> tuple[int, ...]:
+        return tuple(bits for g in self.groups for bits in [g.bits_per_symbol] * g.streams)
 
     @property
     def vectors_per_unit(self) -> int:
@@ -229,7 +264,8 @@ class Setup:
 
     @property
     def code(self) -> CodeSize:
-        assert self.code_rate is not None
+        """Return the code of a link without a mix; each of `groups` has its own."""
+        assert self.code_rate is not None and not self.is_mix
         return code_size(self.vectors_per_unit, self.bits_per_symbol, self.code_rate)
 
     @property
@@ -239,10 +275,13 @@ class Setup:
 
     @property
     def snr_over_ebno_db(self) -> float:
-        """Return a stream's information bits per symbol sent, pilots included, in dB."""
-        rate = self.code.k / self.code.n if self.code_rate else 1
+        """Return the mean information bits per symbol sent, pilots included, in dB."""
+        bits = [
+            g.bits_per_symbol * (g.code.k / g.code.n if g.code_rate else 1) for g in self.groups
+        ]
+        mean = np.average(bits, weights=[g.streams for g in self.groups] if self.is_mix else None)
         data_share = len(DATA_SYMBOLS) / SLOT_SYMBOLS if self.subcarriers else 1
-        return round(10 * math.log10(self.bits_per_symbol * rate * data_share), values.DB_DIGITS)
+        return round(10 * math.log10(mean * data_share), values.DB_DIGITS)
 
     @property
     def units_per_batch(self) -> int:
@@ -269,7 +308,7 @@ class Plan:
     )
     detectors: tuple[str, ...] = _field(
         entries.parse_entries,
-        f"from {', '.join(entries.NAMES)}; with settings as in ovep:block_size=4:shift=2",
+        f"from {', '.join(BUILT_IN)}; with settings as in ovep:block_size=4:shift=2",
         "ovep,novep,lmmse-ep,sionna-lmmse",
     )
     seed: int = _field(values.integer(0, 2**63 - 1), "seed of all samples", 0)

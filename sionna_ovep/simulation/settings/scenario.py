@@ -8,8 +8,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from ..detectors.entries import takes_prior
-from . import values
+from ..detectors.entries import Entry
+from . import modulations, values
 from .code_size import MIN_PAYLOAD, max_payload
 from .fields import FIELDS, MAX_SIZE, Execution, Plan, Setup, declared
 from .scenario_file import read_scenario_file
@@ -58,10 +58,15 @@ class Scenario:
         #: How each channel file was read, and what else the user should know.
         self.notes: list[str] = []
         self.setups = self._sweep(given)
+        #: Without one, a saved run keeps the batch size that it has.
+        self.gives_batch_size = "batch_size" in given
         # Another channel on the command line, say, may leave a setting of the file without use.
         replaced = overrides.keys() & {"channel", "channel_file", "waveform", "csi", "code_rate"}
         self._refuse_unused(overrides if replaced else given)
-        single = [name for name in self.plan.detectors if not takes_prior(name)]
+        entries = list(map(Entry.parse, self.plan.detectors))
+        for entry, setup in itertools.product(entries, self.setups):
+            entry.require(setup)
+        single = [str(entry) for entry in entries if not entry.takes_prior]
         if single and any((setup.idd_iterations or 1) > 1 for setup in self.setups):
             self.notes.append(f"One pass only, since they take no priors: {', '.join(single)}")
 
@@ -98,6 +103,7 @@ class Scenario:
         if link.get("waveform") == "ofdm" and not link["subcarriers"]:
             link["subcarriers"] = -(-_DEFAULT_SUBCARRIERS // link["streams"]) * link["streams"]
         setup = Setup.from_dict(link)
+        _check_mix(setup)
         if setup.framed:
             _check_frame(setup)
         unit = setup.vectors_per_unit
@@ -194,6 +200,15 @@ def _with_defaults(group: type, given: Mapping[str, Any]) -> dict[str, Any]:
     return {name: given.get(name, default) for name, default in defaults.items()}
 
 
+def _check_mix(setup: Setup) -> None:
+    shares = sum(share for _, share in modulations.shares(setup.modulation))
+    if setup.streams % shares:
+        raise ValueError(
+            f"modulation {setup.modulation} has {shares} shares, which do not divide "
+            f"{setup.streams} streams; give each its streams, as in 4xqpsk+12x16qam for 16"
+        )
+
+
 def _check_frame(setup: Setup) -> None:
     """Refuse a slot or a codeword that Sionna's blocks cannot make."""
     size = "subcarriers" if setup.subcarriers else "code_length"
@@ -213,12 +228,13 @@ def _check_frame(setup: Setup) -> None:
             f"{given}, which at {setup.antennas}x{setup.streams} takes {coefficients:,} channel "
             f"coefficients at once, and the limit is {MAX_FRAME_COEFFICIENTS:,}; lower {size}"
         )
-    if setup.code_rate and setup.code.k < MIN_PAYLOAD:
+    codes = [group.code for group in setup.groups if setup.code_rate]
+    if codes and (fewest := min(code.k for code in codes)) < MIN_PAYLOAD:
         raise ValueError(
-            f"{given}, which leaves {setup.code.k} information bits, and 5G LDPC needs "
+            f"{given}, which leaves {fewest} information bits, and 5G LDPC needs "
             f"{MIN_PAYLOAD}; raise {size} or code_rate"
         )
-    if setup.code_rate and setup.code_length and setup.code.per_stream > 1:
+    if setup.code_rate and setup.code_length and any(code.per_stream > 1 for code in codes):
         raise ValueError(
             f"{given}, but at code_rate {setup.code_rate:g} a 5G LDPC codeword holds at most "
             f"{max_payload(setup.code_rate)} information bits; lower {size}"

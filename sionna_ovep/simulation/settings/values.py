@@ -20,6 +20,11 @@ def canonical(name: str) -> str:
     return re.sub(r"[-\s]", "_", name.strip().lower())
 
 
+def squeezed(name: str) -> str:
+    """Return a name without its letter case and its hyphens."""
+    return canonical(name).replace("_", "")
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Return the end of an error message: the closest choice, or all of them."""
     choices = list(choices)
@@ -93,18 +98,21 @@ def integer(low: int, high: int) -> Parser:
 
 def choice(*names: str, aliases: Mapping[str, str] | None = None) -> Parser:
     """Return a parser of one of `names`, in any letter case and with or without hyphens."""
-
-    def squeeze(name: str) -> str:
-        return canonical(name).replace("_", "")
-
-    spellings = {squeeze(name): name for name in names} | dict(aliases or {})
+    spellings = {squeezed(name): name for name in names} | dict(aliases or {})
 
     def parse(value: Any) -> str:
-        if squeeze(str(value)) not in spellings:
+        if squeezed(str(value)) not in spellings:
             raise ValueError(f"unknown name; {suggest(str(value), names)}")
-        return spellings[squeeze(str(value))]
+        return spellings[squeezed(str(value))]
 
     return parse
+
+
+def flag(value: Any) -> bool:
+    """Parse true or false."""
+    if not isinstance(value, bool):
+        raise ValueError("expected true or false")
+    return value
 
 
 def text(value: Any) -> str:

@@ -1,0 +1,137 @@
+"""`results.json`: writing the newest version, and reading all of them."""
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..settings.fields import FIELDS
+from .counts import Counts
+
+FILE_NAME = "results.json"
+FORMAT = "sionna-ovep results"
+FORMAT_VERSION = 2
+_MAX_BYTES = 2**28
+_CODE_SIZES = {"subcarriers", "code_length"}
+_NUMBERS = tuple(Counts().numbers())
+
+#: (index into the links, detector, SNR in dB)
+Point = tuple[int, str, float]
+
+
+class Record(NamedTuple):
+    """What a run remembers of a detector, whose code need not be there when the run is read."""
+
+    revision: str
+    takes_prior: bool
+
+
+def write(
+    settings: Mapping[str, Any],
+    versions: Mapping[str, str],
+    links: Iterable[Mapping[str, Any]],
+    points: Iterable[tuple[Point, Counts]],
+    detectors: Mapping[str, Record],
+) -> str:
+    """Return the file's text, with one link or point on each line."""
+    head = {"format": FORMAT, "version": FORMAT_VERSION, "settings": settings, "versions": versions}
+    head["detectors"] = {name: record._asdict() for name, record in detectors.items()}
+    rows = [
+        {"link": link, "detector": detector, "snr_db": snr_db, **_stored(counts)}
+        for (link, detector, snr_db), counts in points
+    ]
+    parts = [f' "{key}": {json.dumps(value)}' for key, value in head.items()]
+    for key, lines in (("links", links), ("points", rows)):
+        parts.append(f' "{key}": [\n  ' + ",\n  ".join(map(json.dumps, lines)) + "\n ]")
+    return "{\n" + ",\n".join(parts) + "\n}\n"
+
+
+def read(file: Path) -> dict[str, Any]:
+    """Return the fields of the `Results` that a file holds."""
+    try:
+        if file.stat().st_size > _MAX_BYTES:
+            raise ValueError("it is too large")
+        stored = json.loads(file.read_bytes())
+        if stored["format"] != FORMAT:
+            raise ValueError(f"its format is {stored['format']!r}")
+        if stored["version"] == 1:
+            stored = _from_version_1(stored)
+        if stored["version"] == FORMAT_VERSION:
+            return _fields(stored)
+    except (AttributeError, KeyError, TypeError, ValueError, RecursionError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise ValueError(
+            f"{file} is damaged or not a results file of sionna-ovep: {cause}"
+        ) from None
+    raise ValueError(
+        f"{file} has format version {stored['version']!r} and this sionna-ovep reads up to "
+        f"{FORMAT_VERSION}; upgrade sionna-ovep"
+    )
+
+
+def _from_version_1(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Version 1 counted no symbols, normalised each drop, and drew for each point separately."""
+    links = [
+        {**link, **({"fading": "normalized"} if "polarization" in link else {})}
+        | {"separate_samples": True}
+        for link in stored["links"]
+    ]
+    without_priors = ("sionna-lmmse", "sionna-ep", "sionna-kbest")
+    detectors = {
+        name: {"revision": "1", "takes_prior": name.partition(":")[0] not in without_priors}
+        for name in stored["settings"]["detectors"]
+    }
+    uncounted = dict.fromkeys(_NUMBERS[_NUMBERS.index("symbol_units") :], 0)
+    points = [uncounted | row for row in stored["points"]]
+    return {**stored, "version": 2, "links": links, "detectors": detectors, "points": points}
+
+
+def _fields(stored: Mapping[str, Any]) -> dict[str, Any]:
+    settings, links = dict(stored["settings"]), [dict(link) for link in stored["links"]]
+    records = {name: Record(**record) for name, record in stored["detectors"].items()}
+    points, orders = {}, {}
+    for row in stored["points"]:
+        counts = _counts(row)
+        names = list(counts.by_modulation)
+        if not (
+            row["link"] in range(len(links))
+            and row["detector"] in list(settings["detectors"])
+            and orders.setdefault(row["link"], names) == names
+        ):
+            raise ValueError(f"the point {row} is impossible")
+        points[int(row["link"]), str(row["detector"]), float(row["snr_db"])] = counts
+    for link in links:
+        _check_link(link)
+    named = {"settings": settings, "versions": dict(stored["versions"]), "links": links}
+    return named | {"points": points, "detectors": records}
+
+
+def _stored(counts: Counts) -> dict[str, Any]:
+    each = {name: _stored(own) for name, own in counts.by_modulation.items()}
+    return {"ber": counts.ber, **counts.numbers(), **({"by_modulation": each} if each else {})}
+
+
+def _counts(row: Mapping[str, Any]) -> Counts:
+    each = {name: _counts(own) for name, own in row.get("by_modulation", {}).items()}
+    counts = Counts(**{name: row[name] for name in _NUMBERS}, by_modulation=each)
+    if not (
+        min(counts.numbers().values()) >= 0
+        and min(counts.units, counts.blocks) > 0
+        and counts.bit_errors <= counts.bits >= counts.blocks >= counts.block_errors
+        and counts.symbol_errors <= counts.symbols >= counts.symbol_units >= bool(counts.symbols)
+        and counts.finished_searches <= counts.searches
+    ):
+        raise ValueError(f"the point {row} is impossible")
+    return counts
+
+
+def _check_link(link: Mapping[str, Any]) -> None:
+    """Refuse settings from which no Eb/N0 follows."""
+    sizes = ("streams", "subcarriers", "code_length", "idd_iterations")
+    for name in ("modulation", "code_rate", *sizes):
+        if name in link and FIELDS[name].parse(link[name]) != link[name]:
+            raise ValueError(f"the link {link} is impossible")
+    if not link.keys() >= {"modulation", "streams"} or (
+        "code_rate" in link and not link.keys() & _CODE_SIZES
+    ):
+        raise ValueError(f"the link {link} is incomplete")

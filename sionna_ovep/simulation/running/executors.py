@@ -1,0 +1,59 @@
+"""What carries out batches: this process, or a cluster."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from typing import Protocol
+
+from ..detectors.entries import Entry
+from ..links.link import Outcome
+from ..settings.fields import Execution, Setup
+from .batch import Batch
+
+
+class Executor(Protocol):
+    """Runs batches, in any order."""
+
+    #: How many batches it computes at once.
+    workers: int
+
+    def vacancies(self) -> int:
+        """Return how many more batches it should be given now."""
+        ...
+
+    def submit(self, batch: Batch) -> None: ...
+
+    def collect(self) -> list[tuple[Setup, Outcome]]:
+        """Wait a while, and return the parts that have finished, each only once."""
+        ...
+
+
+class InProcess:
+    """Runs one batch at a time, here, and reports each of its parts at once."""
+
+    workers = 1
+
+    def __init__(self, entries: Mapping[str, Entry]) -> None:
+        self._entries = entries
+        self._outcomes: Iterator[tuple[Setup, Outcome]] = iter(())
+        self._parts_left = 0
+
+    def vacancies(self) -> int:
+        return 0 if self._parts_left else 1
+
+    def submit(self, batch: Batch) -> None:
+        self._outcomes = ((batch.setup, outcome) for outcome in batch.run(self._entries))
+        self._parts_left = len(batch.parts)
+
+    def collect(self) -> list[tuple[Setup, Outcome]]:
+        self._parts_left -= 1
+        return [next(self._outcomes)]
+
+
+def open_executor(
+    execution: Execution, entries: Mapping[str, Entry]
+) -> AbstractContextManager[Executor]:
+    if execution.workers or execution.scheduler:
+        from .cluster import connect
+
+        return connect(execution, entries)
+    return nullcontext(InProcess(entries))
