@@ -2,22 +2,24 @@
 
 from typing import Any
 
+from ..core import checks
 from ..detectors.base import Detector
 from ..engines import Array
 from ..hosts import adapter
 from . import elements, inputs
 from .layout import Layout
+from .problems import Problems
 
 host = adapter()
-bridge = host.bridge
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class GridDetector(host.Layer):  # type: ignore[name-defined]
     """See `sionna_ovep.ofdm.OvEPDetector`."""
 
     _MIMO: type[Detector]
+    _CANCELS_PILOTS = True
     _SIGNALS = ("y", "h_hat", "err_var", "no")
 
     def __init__(
@@ -33,7 +35,10 @@ class GridDetector(host.Layer):  # type: ignore[name-defined]
         device: str | None = None,
         **keywords: Any,
     ) -> None:
-        layout = Layout.read(resource_grid, stream_management, bridge.to_numpy)
+        cancel_pilots = keywords.pop("cancel_pilots", self._CANCELS_PILOTS)
+        layout = Layout.read(
+            resource_grid, stream_management, checks.flag("cancel_pilots", cancel_pilots)
+        )
         detector = self._MIMO(
             output, num_bits_per_symbol, hard_out, l, beta, precision, device, **keywords
         )
@@ -44,7 +49,7 @@ class GridDetector(host.Layer):  # type: ignore[name-defined]
     ) -> None:
         options = {name: keywords[name] for name in self.OPTIONS if name in keywords}
         super().__init__(detector.precision, device, detector.trainable, **options)
-        self._layout, self._detector = layout.with_tables(bridge.hold), detector
+        self._layout, self._detector = layout, detector
 
     @property
     def detector(self) -> Detector:
@@ -58,16 +63,25 @@ class GridDetector(host.Layer):  # type: ignore[name-defined]
     def call(
         self, y: Array, h_hat: Array, err_var: Array, no: Array, *, prior: Array = None
     ) -> Array:
-        layout, output, bits = self._layout, self._detector._output, self._detector._alphabet.bits
+        layout, detector = self._layout, self._detector
+        output, bits = detector.output_kind, detector.num_bits_per_symbol
         y, h_hat, err_var, no = inputs.signals(layout, y, h_hat, err_var, no)
         if prior is not None:
             prior = inputs.prior(layout, prior, y, output, bits)
             prior = elements.from_streams(layout, prior, bits if output == "bit" else 2**bits)
-        y, h, noise = elements.mimo_problems(
-            layout, y, self._as_complex(h_hat), self._as_real(err_var), self._as_real(no)
+        problems = Problems(
+            layout,
+            *(self._as_complex(y), self._as_complex(h_hat)),
+            *(self._as_real(err_var), self._as_real(no)),
+            None if layout.pattern is None else self._as_complex(layout.pattern.pilots),
+            None,
         )
-        detected = self._detector(y, h, prior=prior, **noise)
-        return elements.to_streams(layout, detected, flatten=output == "bit")
+        detected = []
+        for patch in problems.tiling.patches:
+            y, h, noise = problems.of(patch)
+            own = None if prior is None else elements.select(prior, patch.in_elements, 2)
+            detected.append(detector(y, h, prior=own, **noise))
+        return elements.to_streams(layout, problems.tiling, detected, flatten=output == "bit")
 
     def get_config(self) -> dict[str, Any]:
         """Return the grid's layout in place of Sionna's objects, which cannot be stored."""
@@ -80,11 +94,13 @@ class GridDetector(host.Layer):  # type: ignore[name-defined]
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "GridDetector":
-        if (version := config.get("format_version")) != FORMAT_VERSION:
+        if (version := config.get("format_version")) not in (1, FORMAT_VERSION):
             raise ValueError(
                 f"the saved OFDM detector has `format_version` {version!r}, and this release "
-                f"reads {FORMAT_VERSION}; upgrade sionna-ovep"
+                f"reads 1 to {FORMAT_VERSION}; upgrade sionna-ovep"
             )
+        if version == 1:  # which cancelled no pilots
+            config = config | {"layout": config["layout"] | {"cancelled_values": None}}
         detector = cls._MIMO.from_config(config["detector"])
         layer = cls.__new__(cls)
         layer._assemble(Layout.from_config(config["layout"]), detector, None, config)

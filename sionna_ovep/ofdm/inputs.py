@@ -7,7 +7,7 @@ from ..engines import Array
 from ..hosts import adapter
 from .layout import Layout
 
-bridge = adapter().bridge
+xp, bridge = adapter().xp, adapter().bridge
 
 Axes = dict[str, int | None]  # the name and, if known, the size of each axis
 
@@ -22,9 +22,12 @@ def signals(
     link["batch_size"], _, link["num_rx_ant"] = bridge.static_shape(y)[:3]
 
     names = ("num_tx", "num_streams_per_tx", "num_ofdm_symbols", "num_effective_subcarriers")
-    channel = link | dict(zip(names, layout.pilots.shape, strict=True))
-    advice = "RemoveNulledSubcarriers takes the guard and DC carriers out of a true channel"
-    h_hat = _exact("h_hat", h_hat, "complex", channel, advice)
+    channel = link | dict(zip(names, layout.shape, strict=True))
+    advice = (
+        "the first and the last two may be 1, and RemoveNulledSubcarriers takes the guard and DC "
+        "carriers out of a true channel"
+    )
+    h_hat = _exact("h_hat", h_hat, "complex", channel, advice, may_be_one=(0, 5, 6))
     if link["num_rx_ant"] is None and bridge.static_shape(h_hat)[2] is None:
         raise ValueError(
             f"`y` or `h_hat` must have a known num_rx_ant when a graph is traced, got shapes "
@@ -45,10 +48,41 @@ def prior(layout: Layout, value: Any, y: Array, output: str, bits: int) -> Array
     return _exact("prior", value, "real", axes, f"it is laid out as the soft {output!r} output is")
 
 
-def _exact(name: str, value: Any, kind: str, axes: Axes, advice: str) -> Array:
+def stream_bits(layout: Layout, value: Any, batch: int | None) -> Array:
+    """Return `[batch or 1, streams]`. The MIMO detector checks the values."""
+    transmitters, per_transmitter = layout.shape[:2]
+    axes: Axes = {
+        "batch_size": batch,
+        "num_tx": transmitters,
+        "num_streams_per_tx": per_transmitter,
+    }
+    forms = f"{_describe(axes)}, with or without its first axis, or with the last two as one"
+    x = tensor("stream_bits", value, ("real",), forms, 0)
+    shape = bridge.static_shape(x)
+    if lists_all_streams(layout, shape):
+        leading = xp.shape(x)[:-1]
+        x = xp.reshape(x, [*leading, transmitters, per_transmitter])
+    elif len(shape) == 1 and shape[0] != 1:  # it could mean transmitters or the streams of each
+        raise ValueError(f"`stream_bits` must have shape {forms}, got {list(shape)}")
+    x = _broadcastable("stream_bits", x, axes, "last")
+    x = xp.broadcast_to(x, [xp.shape(x)[0], transmitters, per_transmitter])
+    return xp.reshape(x, [xp.shape(x)[0], layout.streams])
+
+
+def lists_all_streams(layout: Layout, shape: tuple[int | None, ...]) -> bool:
+    """Tell whether a `stream_bits` has one axis for the streams of all transmitters."""
+    if len(shape) == 1:
+        return _agree(shape[0], layout.streams)
+    return len(shape) == 2 and shape[1] == layout.streams
+
+
+def _exact(
+    name: str, value: Any, kind: str, axes: Axes, advice: str, may_be_one: tuple[int, ...] = ()
+) -> Array:
     x = tensor(name, value, (kind,), _describe(axes), 0)
     shape = bridge.static_shape(x)
-    if len(shape) != len(axes) or not all(map(_agree, shape, axes.values())):
+    sizes = [None if i in may_be_one and size == 1 else size for i, size in enumerate(shape)]
+    if len(shape) != len(axes) or not all(map(_agree, sizes, axes.values())):
         raise ValueError(f"`{name}` must have shape {_describe(axes)}, got {list(shape)}; {advice}")
     return x
 

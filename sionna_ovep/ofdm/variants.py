@@ -21,15 +21,19 @@ class OFDMOvEPDetector(GridDetector):
 
     Args:
         output: "bit" for LLRs, log p(1)/p(0), or "symbol" for log-probabilities of the points.
-        resource_grid: A Sionna `ResourceGrid`; it is read once, here.
+        resource_grid: A Sionna `ResourceGrid`. Only its pilots' values may change later.
         stream_management: A Sionna `StreamManagement`; it is read once, here.
         num_bits_per_symbol, hard_out, l, beta, precision, device, keywords: As for the MIMO
             detector.
+        cancel_pilots: A keyword. Where a pilot shares an element with other streams' data, True
+            (the default) subtracts it and takes a zero pilot as silence. False detects it as if
+            it were data, as Sionna does.
 
     Call arguments:
         y: `[batch_size, num_rx, num_rx_ant, num_ofdm_symbols, fft_size]`, complex.
         h_hat: `[batch_size, num_rx, num_rx_ant, num_tx, num_streams_per_tx, num_ofdm_symbols,
-            num_effective_subcarriers]`, complex. Channel estimates.
+            num_effective_subcarriers]`, complex. Channel estimates. The first and the last two
+            axes may be 1, and are then not expanded.
         err_var: Real, broadcastable to `h_hat`. Variance of the estimates' errors.
         no: `[batch_size, num_rx, num_rx_ant]` or its first axes, real. Noise variance.
         prior: LLRs or logits in the shape of the soft output, which is then extrinsic. Optional,
@@ -69,9 +73,13 @@ class OFDMLMMSEEPDetector(GridDetector):
 
 @register
 class OFDMEPDetector(GridDetector):
-    """Sionna's OFDM `EPDetector` on this package's engines; see `ofdm.OvEPDetector`."""
+    """Sionna's OFDM `EPDetector` on this package's engines; see `ofdm.OvEPDetector`.
+
+    To equal Sionna's, it has `cancel_pilots=False` by default.
+    """
 
     _MIMO = detectors.EPDetector
+    _CANCELS_PILOTS = False
 
     def __init__(
         self,

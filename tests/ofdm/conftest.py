@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from grids import pilot_grid
 from samples import gaussian, qam
 from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import PilotPattern, ResourceGrid
@@ -23,12 +24,13 @@ BATCH, ANTENNAS, OFDM_SYMBOLS, SUBCARRIERS, BITS = 2, 5, 3, 8, 4
 
 
 def staggered_pilots(rng, transmitters, streams):
-    """Give all streams a pilot on the first element, and each three more of its own."""
+    """Give all streams a pilot on the first element, and each three of its own, one silent."""
     mask = np.zeros((transmitters, streams, OFDM_SYMBOLS * SUBCARRIERS), bool)
     mask[..., :4] = True
     mask[..., 1:] = rng.permuted(mask[..., 1:], axis=-1)
     mask = mask.reshape(transmitters, streams, OFDM_SYMBOLS, SUBCARRIERS)
-    return PilotPattern(mask, np.ones((transmitters, streams, 4), np.complex64))
+    values = qam(2)[rng.integers(4, size=(transmitters, streams, 4))] * [1, 1, 0, 1.5]
+    return PilotPattern(mask, values.astype(np.complex64))
 
 
 @cache
@@ -56,7 +58,8 @@ def draw_link(name):
     h = gaussian(rng, BATCH, receivers, ANTENNAS, *is_data.shape)
     h *= np.where(management.stream_association, 1, 0.2)[:, None, :, :, None, None]
     y = 0.2 * gaussian(rng, BATCH, receivers, ANTENNAS, OFDM_SYMBOLS, grid.fft_size)
-    y[..., grid.effective_subcarrier_ind] += np.einsum("brntsof,btsof->brnof", h, qam(BITS)[sent])
+    x = np.where(is_data, qam(BITS)[sent], pilot_grid(grid, np.asarray))
+    y[..., grid.effective_subcarrier_ind] += np.einsum("brntsof,btsof->brnof", h, x)
     return SimpleNamespace(
         grid=grid,
         management=management,

@@ -5,6 +5,7 @@ import inspect
 import numpy as np
 import pytest
 import sionna.phy.ofdm as sionna_ofdm
+from grids import by_receivers
 from numpy.testing import assert_allclose
 from samples import error_rate
 
@@ -12,6 +13,7 @@ import sionna_ovep
 from sionna_ovep import ofdm
 
 SETTINGS = {"l": 3, "precision": "double"}
+AS_SIONNA = {"cancel_pilots": False}
 CLOSE = {"rtol": 1e-7, "atol": 1e-7}
 
 
@@ -29,7 +31,7 @@ def assert_same(ours, theirs):
 @pytest.mark.parametrize("hard_out", [False, True])
 @pytest.mark.parametrize("output", ["bit", "symbol"])
 def test_equals_sionnas_wrapper(any_link, output, hard_out):
-    ours = ofdm.OvEPDetector(output, *any_link.setup, hard_out, **SETTINGS)
+    ours = ofdm.OvEPDetector(output, *any_link.setup, hard_out, **SETTINGS, **AS_SIONNA)
     theirs = wrapped(any_link, output=output, hard_out=hard_out)
     assert_same(ours(*any_link.inputs), theirs(*any_link.inputs))
 
@@ -91,44 +93,68 @@ def test_priors_equal_sionnas_wrapper(link, output):
     theirs = sionna_ofdm.OFDMDetectorWithPrior(
         mimo, output, link.grid, link.management, "qam", 4, precision="double"
     )
-    ours, prior = ofdm.OvEPDetector(output, *link.setup, **SETTINGS), random_prior(link, output)
+    ours = ofdm.OvEPDetector(output, *link.setup, **SETTINGS, **AS_SIONNA)
+    prior = random_prior(link, output)
     assert_same(ours(*link.inputs, prior=prior), theirs(y, h, prior, err_var, no))
     assert not np.allclose(ours(*link.inputs, prior=prior), ours(*link.inputs), atol=0.1)
 
 
-@pytest.mark.parametrize("link", ["downlink", "three cells"], indirect=True)
-def test_priors_reach_their_own_receiver(link):
+def test_pilots_and_priors_equal_a_loop_over_the_receivers(any_link):
     # Sionna's wrapper hands every receiver the priors of all streams, so it is no reference here.
-    y, h, err_var, no = link.inputs
-    prior = random_prior(link, "bit")
-    on_grid = np.zeros((len(y), *link.is_data.shape, 4))
-    on_grid[:, link.is_data] = prior.reshape(len(y), -1, 4)
-    expected = np.full_like(on_grid, np.nan)
+    prior = random_prior(any_link, "bit")
     mimo = sionna_ovep.OvEPDetector("bit", 4, **SETTINGS)
-    for receiver, own in enumerate(link.management.stream_association.astype(bool)):
-        received = np.moveaxis(y[:, receiver][..., link.grid.effective_subcarrier_ind], 1, -1)
-        channel = np.moveaxis(h[:, receiver], (4, 5), (1, 2))
-        others = channel[..., ~own]
-        variance = no[:, receiver, :, None, None] + err_var[:, receiver].sum((2, 3))
-        s = others @ others.conj().swapaxes(-1, -2)
-        s += np.einsum("bnof,nm->bofnm", variance, np.eye(y.shape[2]))
-        llrs = mimo(received, channel[..., own], s, np.moveaxis(on_grid[:, own], 1, 3))
-        expected[:, own] = np.moveaxis(llrs, 3, 1)
-    found = ofdm.OvEPDetector("bit", *link.setup, **SETTINGS)(*link.inputs, prior=prior)
-    assert_allclose(found, expected[:, link.is_data].reshape(prior.shape), **CLOSE)
+    expected = by_receivers(
+        lambda y, h, s, prior, _: mimo(y, h, s, prior),
+        *(any_link.grid, any_link.management, any_link.inputs, np.asarray),
+        prior=prior,
+    )
+    found = ofdm.OvEPDetector("bit", *any_link.setup, **SETTINGS)(*any_link.inputs, prior=prior)
+    assert_allclose(found, expected, **CLOSE)
 
 
-def test_detects_only_data_elements_and_builds_no_covariance(link, monkeypatch):
+SHARED_AXES = [(0,), (5,), (6,), (0, 5, 6)]
+
+
+def first_along(x, axes):
+    return x[tuple(slice(1 if axis in axes else None) for axis in range(x.ndim))]
+
+
+@pytest.mark.parametrize("link", ["uplink", "staggered pilots", "three cells"], indirect=True)
+@pytest.mark.parametrize("axes", SHARED_AXES)
+def test_a_broadcast_channel_equals_the_expanded_one(link, axes):
+    y, h, err_var, no = link.inputs
+    detector, prior = ofdm.OvEPDetector("bit", *link.setup, **SETTINGS), random_prior(link, "bit")
+    for errors in err_var, first_along(err_var, axes), 0.01:
+        given = first_along(h, axes), errors
+        expanded = [np.broadcast_to(x, h.shape) for x in given]
+        assert_same(detector(y, *given, no, prior=prior), detector(y, *expanded, no, prior=prior))
+
+
+@pytest.mark.parametrize(
+    ("link", "axes", "matrices", "noise"),
+    [
+        ("uplink", (), (2, 1, 16, 1, 5, 4), ("no", 2, 1, 16, 1, 5)),
+        ("uplink", (0,), (1, 1, 16, 1, 5, 4), ("no", 1, 1, 16, 1, 5)),
+        ("uplink", (5,), (2, 1, 8, 1, 5, 4), ("no", 2, 1, 8, 1, 5)),
+        ("downlink", (0, 5, 6), (1, 2, 1, 1, 5, 2), ("s", 1, 2, 1, 1, 5, 5)),
+    ],
+    indirect=["link"],
+)
+def test_the_mimo_detector_gets_no_pilots_copies_or_needless_covariance(
+    link, axes, matrices, noise, monkeypatch
+):
     seen, call = [], sionna_ovep.OvEPDetector.call
 
-    def spy(self, y, h, s=None, prior=None, *, no=None):
-        seen.append((tuple(h.shape), s, tuple(no.shape)))
-        return call(self, y, h, s, prior, no=no)
+    def spy(self, y, h, **keywords):
+        seen.append(tuple(h.shape))
+        seen.extend((name, *x.shape) for name, x in keywords.items() if x is not None)
+        return call(self, y, h, **keywords)
 
     monkeypatch.setattr(sionna_ovep.OvEPDetector, "call", spy)
-    ofdm.OvEPDetector("bit", *link.setup, l=1)(*link.inputs)
-    elements = int(link.grid.num_data_symbols)
-    assert seen == [((2, 1, elements, 5, 4), None, (2, 1, elements, 5))]
+    y, h, err_var, _ = link.inputs
+    detector = ofdm.OvEPDetector("bit", *link.setup, l=1)
+    detector(y, first_along(h, axes), first_along(err_var, axes), 0.1)
+    assert seen == [matrices, noise]
 
 
 def test_empty_batch(any_link):

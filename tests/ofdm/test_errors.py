@@ -17,7 +17,9 @@ from sionna_ovep import ofdm
         ("y", np.real, TypeError, "`y` must be a complex"),
         ("h_hat", lambda h: h.repeat(2, -1), ValueError, "`h_hat` .*RemoveNulledSubcarriers"),
         ("h_hat", lambda h: h[:, :, :4], ValueError, "`h_hat` .*num_rx_ant=5"),
-        ("h_hat", lambda h: h[:1], ValueError, "`h_hat` .*batch_size=2"),
+        ("h_hat", lambda h: h[[0, 1, 1]], ValueError, "`h_hat` .*batch_size=2"),
+        ("h_hat", lambda h: h[..., :2, :], ValueError, "`h_hat` .*last two may be 1"),
+        ("h_hat", lambda h: h[:, :, :1], ValueError, "`h_hat` .*num_rx_ant=5"),
         ("err_var", lambda e: e[..., :3], ValueError, "`err_var` .* last axes"),
         ("err_var", lambda e: e[None], ValueError, "`err_var` .* last axes"),
         ("err_var", lambda e: e - 1, ValueError, "`err_var` is negative"),
@@ -71,6 +73,8 @@ def test_bad_construction(link):
             ofdm.OvEPDetector("bit", *arguments)
     with pytest.raises(TypeError, match="did you mean `block_size`"):
         ofdm.OvEPDetector("bit", *link.setup, blocksize=2)
+    with pytest.raises(TypeError, match="`cancel_pilots` must be True or False, got 'no'"):
+        ofdm.OvEPDetector("bit", *link.setup, cancel_pilots="no")
 
 
 def test_a_stream_needs_a_receiver():
@@ -81,5 +85,5 @@ def test_a_stream_needs_a_receiver():
 
 def test_a_later_format_is_refused(link):
     config = ofdm.OvEPDetector("bit", *link.setup).get_config()
-    with pytest.raises(ValueError, match="`format_version` 2"):
-        ofdm.OvEPDetector.from_config(config | {"format_version": 2})
+    with pytest.raises(ValueError, match="`format_version` 3"):
+        ofdm.OvEPDetector.from_config(config | {"format_version": 3})

@@ -1,6 +1,7 @@
 """Graphs, XLA, gradients, training and saved models."""
 
 import json
+from pathlib import Path
 
 import keras
 import numpy as np
@@ -40,6 +41,7 @@ def test_graph_with_unknown_sizes_equals_eager(link, jit_compile):
     cases = [(y, h, err_var[:1, :, :, :1], no[:, 0, 0], prior)]
     if not jit_compile:
         cases.append((y[:1], h[:1], err_var[:1], no[:1, 0, 0], prior[:1]))
+        cases.append((y, h[:1, ..., :1, :], err_var[..., :1], no[:1, 0, 0], prior))
     for *signals, llrs in cases:
         assert_allclose(graph(*signals, llrs), detector(*signals, prior=llrs), atol=1e-6)
     assert backends == ["tensor" if jit_compile else "native"]
@@ -98,6 +100,16 @@ def test_keras_file_keeps_the_grid_and_the_weights(link, tmp_path):
     assert type(loaded.get_layer("receiver")) is ofdm.OvEPDetector
     assert len(loaded.trainable_weights) == 2
     assert_array_equal(loaded(values), detector(*values))
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_file_of_each_format_gives_the_llrs_it_gave_when_saved(version):
+    """Both hold two cells whose pilots lie among data; only version 2 cancels them."""
+    stem = Path(__file__).parent / "data" / f"format-{version}"
+    saved = np.load(stem.with_suffix(".npz"))
+    model = keras.saving.load_model(stem.with_suffix(".keras"))
+    llrs = model([saved[name] for name in ("y", "h_hat", "err_var", "no")])
+    assert_allclose(llrs, saved["llr"], rtol=1e-3, atol=1e-3)
 
 
 @pytest.mark.parametrize("name", ofdm.__all__)

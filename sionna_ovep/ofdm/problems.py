@@ -1,0 +1,124 @@
+"""Turns the signals of a resource grid into the y, H and noise of the MIMO detector."""
+
+from typing import Any
+
+import numpy as np
+
+from ..engines import Array
+from ..hosts import adapter
+from .elements import columns, grid_first, select
+from .layout import Layout
+from .patches import Patch
+
+xp, bridge = adapter().xp, adapter().bridge
+
+
+class Problems:
+    """The MIMO problems of one call. What the caller left to broadcast stays so.
+
+    Args:
+        y, h_hat, err_var, no: As `inputs.signals` returns them, in the detector's precision.
+        pilots: The values of the layout's pattern, if it has one.
+        sends: `[batch or 1, streams]`, 0 for a stream without data and else 1; None for all 1.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        y: Array,
+        h_hat: Array,
+        err_var: Array,
+        no: Array,
+        pilots: Array | None,
+        sends: Array | None,
+    ) -> None:
+        xp.refuse(no < 0, "`no` is negative; pass a linear power of zero or more, not decibels")
+        self.tiling = layout.tiling(bridge.static_shape(h_hat))
+        self._layout, self._no, self._sends = layout, no[:, :, None, None], sends
+        self._antennas = bridge.static_shape(y)[2] or bridge.static_shape(h_hat)[2]
+        link, channel_grid = [layout.receivers, self._antennas], self.tiling.channel_grid
+
+        y = xp.reshape(y, [xp.shape(y)[0], *link, layout.ofdm_symbols, layout.fft_size])
+        self._y = grid_first(y)
+        self._h = grid_first(_all_streams(layout, h_hat, link, channel_grid))
+
+        # Where `err_var` varies no more than `h_hat`, a matrix's elements share their noise too.
+        sizes = zip(channel_grid, bridge.static_shape(err_var)[5:], strict=True)
+        self._shares_errors = all(kept > 1 or size == 1 for kept, size in sizes)
+        grid = channel_grid if self._shares_errors else layout.shape[2:]
+        self._pilots = None
+        if pilots is None:
+            errors = _sum_over_streams(layout, err_var, sends)
+            errors = xp.broadcast_to(errors, [xp.shape(errors)[0], *link, *grid])
+        else:
+            errors = _all_streams(layout, err_var, link, grid)
+            pilots = xp.reshape(pilots, [-1])
+            pilots = xp.concat([pilots, xp.zeros_like(pilots[:1])], 0)
+            self._pilots = xp.take(pilots, xp.indices(layout.pilot_index, pilots), 0)
+        self._errors = grid_first(errors)
+
+    def of(self, patch: Patch) -> tuple[Array, Array, dict[str, Array]]:
+        """Return y, H and the noise: `no` per antenna unless streams interfere, and then `s`."""
+        layout = self._layout
+        y, h = select(self._y, patch.in_fft, 2), select(self._h, patch.in_channel, 2)
+        errors = select(self._errors, patch.in_channel if self._shares_errors else patch.in_grid, 2)
+        unknown = None if self._sends is None else self._sends[:, None, None, None]
+        if self._pilots is not None:
+            pilots = select(self._pilots, patch.in_elements, 0)[None, None]
+            carries_data = xp.constant(layout.carries_data, errors)
+            carries_data = select(carries_data, patch.in_elements, 0)[None, None, :, :1]
+            unknown = carries_data if unknown is None else carries_data * unknown
+            y = y - _weighted_sum(h, pilots)
+            # An estimate's error leaves a residue in proportion to the power that was sent.
+            errors = _weighted_sum(errors, unknown + xp.real(pilots) ** 2 + xp.imag(pilots) ** 2)
+        variance = self._no + errors
+        xp.refuse(variance < 0, "`err_var` is negative; pass a variance of zero or more")
+
+        has_interference = layout.receivers > 1
+        if self._pilots is not None or (has_interference and unknown is not None):
+            h = h * xp.astype(unknown, h)[..., None, :]  # type: ignore[index]
+        if not has_interference:
+            return y, h, {"no": variance}
+        s = _covariance(columns(h, layout.interfering), variance, self._antennas)
+        return y, columns(h, layout.wanted), {"s": s}
+
+
+def _all_streams(layout: Layout, x: Array, link: list[Any], grid: tuple[int, ...]) -> Array:
+    """Return `[batch or 1, receivers, antennas, streams, *grid]`."""
+    batch = xp.shape(x)[0]
+    x = xp.broadcast_to(x, [batch, *link, *layout.shape[:2], *xp.shape(x)[5:]])
+    x = xp.reshape(x, [batch, *link, layout.streams, *xp.shape(x)[5:]])
+    return xp.broadcast_to(x, [batch, *link, layout.streams, *grid])
+
+
+def _sum_over_streams(layout: Layout, err_var: Array, sends: Array | None) -> Array:
+    """Add the errors of the streams that send, without expanding `err_var`."""
+    sizes = xp.shape(err_var)
+    given = sizes[3] * sizes[4]
+    errors = xp.reshape(err_var, [*sizes[:3], given, *sizes[5:]])
+    if sends is None:
+        # An axis of size 1 stands for all streams along it, and a graph may not know that size.
+        count = xp.sum(xp.broadcast_to(xp.constant([1.0], errors), [given]), 0)
+        return xp.sum(errors, 3) * (layout.streams / count)
+    batch, (transmitters, each) = xp.shape(sends)[0], layout.shape[:2]
+    groups = [batch, sizes[3], transmitters // sizes[3], sizes[4], each // sizes[4]]
+    senders = xp.sum(xp.sum(xp.reshape(sends, groups), 4), 2)
+    return xp.sum(errors * xp.reshape(senders, [batch, 1, 1, given, 1, 1]), 3)
+
+
+def _weighted_sum(x: Array, weights: Array) -> Array:
+    """Multiply `[..., uses or 1, antennas, streams]` by `[..., uses, streams]`."""
+    if x.shape[3] == weights.shape[3]:
+        return xp.sum(x * weights[..., None, :], -1)
+    return xp.matmul(weights, xp.transpose(x[:, :, :, 0], (0, 1, 2, 4, 3)))
+
+
+def _covariance(interference: Array, variance: Array, antennas: int) -> Array:
+    """Return that of noise and interference, positive definite in spite of rounding."""
+    real, imaginary = xp.real(interference), xp.imag(interference)
+    s = xp.matmul(interference, xp.transpose(xp.complex(real, -imaginary), (0, 1, 2, 3, 5, 4)))
+    # Noise is raised to the rounding errors of a row of `s`, and to where squares do not underflow.
+    epsilon = xp.epsilon(variance)
+    least = 4 * (antennas + 2) * epsilon * xp.real(xp.diagonal(s)) + epsilon**5
+    variance = xp.where(variance < least, least, variance)
+    return s + xp.astype(variance, s)[..., None] * xp.constant(np.eye(antennas), s)
