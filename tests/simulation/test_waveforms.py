@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from sionna_ovep import hosts
 from sionna_ovep.simulation import frameworks, simulate
-from sionna_ovep.simulation.links import estimation
+from sionna_ovep.simulation.links import estimation, lmmse
+from sionna_ovep.simulation.links.slot import resource_grid
 from sionna_ovep.simulation.links.waveforms import Ofdm
 from sionna_ovep.simulation.settings.fields import DATA_SYMBOLS
 from sionna_ovep.simulation.settings.scenario import one_link
@@ -38,10 +40,11 @@ def data_vectors(grid):
         ({"pilots": "kronecker", "speed": 30}, 2**22),
         ({"pilots": "kronecker", "interpolation": "nn"}, 0),
         ({"csi": "perfect", "speed": 30}, 0),
+        ({"interpolation": "lmmse", "pilots": "kronecker", "speed": 30, "precision": "double"}, 0),
         pytest.param({"csi": "perfect"}, 0, marks=slow),
         pytest.param({"interpolation": "lin_time_avg", "pilots": "kronecker"}, 2**22, marks=slow),
         pytest.param({"interpolation": "nn", "precision": "double"}, 2**22, marks=slow),
-        pytest.param({"interpolation": "lmmse", "speed": 30}, 2**22, marks=slow),
+        pytest.param({"interpolation": "lmmse", "precision": "double"}, 0, marks=slow),
     ],
     ids=str,
 )
@@ -50,8 +53,7 @@ def test_a_slot_is_that_of_sionnas_blocks(settings, max_weights, monkeypatch):
     from sionna.phy.mapping import QAMSource
 
     monkeypatch.setattr(estimation, "_MAX_WEIGHTS", max_weights)
-    monkeypatch.setattr(estimation, "_MAX_LMMSE_VALUES", 7000)
-    monkeypatch.setattr(estimation, "_COVARIANCE_LINKS", 60)
+    monkeypatch.setattr(lmmse, "_LINKS", 60)
     waveform = Ofdm(setup)
     framework.seed(1)
     channel, x = waveform.draw(2), QAMSource(2, precision=setup.precision)([2 * 108, 3])
@@ -70,6 +72,39 @@ def test_a_slot_is_that_of_sionnas_blocks(settings, max_weights, monkeypatch):
         ours = [framework.to_numpy(part) for part in waveform.receive(signal, no)]
         np.testing.assert_allclose(ours[0], data_vectors(y * gain)[..., 0], atol=2e-5)
         np.testing.assert_allclose(ours[1], data_vectors(h * gain), atol=2e-5)
+
+
+@slow
+def test_an_unknown_sionna_interpolates_by_itself(monkeypatch):
+    framework = frameworks.load()
+    from sionna.phy.mapping import QAMSource
+
+    monkeypatch.setattr(estimation, "_MAX_LMMSE_VALUES", 7000)
+    monkeypatch.setattr(lmmse, "_LINKS", 60)
+
+    def estimate():
+        waveform = Ofdm(one_link(**OFDM, interpolation="lmmse"))
+        framework.seed(1)
+        signal = waveform.send(QAMSource(2)([108, 3]), waveform.draw(1))
+        return framework.to_numpy(waveform.receive(signal, framework.cast(0.1, "single"))[1])
+
+    ours = estimate()
+    monkeypatch.setattr(hosts, "sionna_version", lambda: "1.99.0")
+    monkeypatch.setattr(lmmse.Covariances, "weights", None)
+    np.testing.assert_allclose(estimate(), ours, atol=1e-3)
+
+
+def test_kronecker_pilots_do_not_depend_on_what_was_drawn_before():
+    framework, setup = frameworks.load(), one_link(**OFDM, pilots="kronecker")
+    first, second = (framework.to_numpy(resource_grid(setup).pilot_pattern.pilots) for _ in "12")
+    np.testing.assert_array_equal(first, second)
+
+
+def test_lmmse_refuses_too_many_subcarriers():
+    with pytest.raises(
+        ValueError, match="subcarriers is 513, and the limit of interpolation lmmse"
+    ):
+        one_link(**OFDM | {"subcarriers": 513}, interpolation="lmmse")
 
 
 def test_lmmse_reports_the_error_that_it_makes():

@@ -14,6 +14,8 @@ LOS_PHASE_SIGN, DOPPLER_AT_DEPARTURE = 1, False
 
 reshape = tf.reshape
 matmul = tf.matmul
+#: A context in which tensors have values, even while a graph is being built.
+eagerly = tf.init_scope
 transpose = tf.transpose
 total = tf.reduce_sum
 concat = tf.concat
@@ -28,7 +30,7 @@ def seed(value: int) -> None:
 @contextmanager
 def seeded_aside(value: int) -> Iterator[None]:
     """Draw tensors from a seed, outside any graph, and leave Sionna's generators as they were."""
-    with tf.init_scope():
+    with eagerly():
         state = config.tf_rng.state.numpy()
         config.tf_rng.reset_from_seed(value)
         try:

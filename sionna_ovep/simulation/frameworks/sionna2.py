@@ -1,7 +1,7 @@
 """The simulator's adapter for Sionna 2, on PyTorch. `sionna1` documents the functions."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ LOS_PHASE_SIGN, DOPPLER_AT_DEPARTURE = -1, True
 
 reshape = torch.reshape
 matmul = torch.matmul
+eagerly = nullcontext
 tracing = torch.compiler.is_compiling
 transpose = torch.permute
 total = torch.sum

@@ -4,22 +4,21 @@ An estimate is linear in the received pilots, with the same weights for every an
 Sionna's estimator runs once, on each pilot alone, and its answers are those weights.
 """
 
-from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .. import frameworks
 from ..settings.fields import DATA_SYMBOLS, PILOT_SYMBOLS, SLOT_SYMBOLS, Setup
-from .channels.response import Response, own_drops
-from .slot import elements, resource_grid
+from .channels.response import Response
+from .lmmse import Covariances
+from .slot import elements
 
-# Beyond this many weights, the product costs more than Sionna's interpolation.
+# Beyond this many weights, the product costs more than Sionna's simple interpolations.
 _MAX_WEIGHTS = 2**22
-# The LMMSE interpolator forms a matrix for each symbol, stream and antenna.
+# Sionna's LMMSE interpolator holds a matrix for each symbol, stream and antenna.
 _MAX_LMMSE_VALUES = 2**21
-# Streams' channels, over all drops, from which the covariances are taken.
-_COVARIANCE_LINKS = 2048
 
 
 class Estimator:
@@ -29,107 +28,93 @@ class Estimator:
     the gain that brings this sum back to `no`; the gain of each data element is returned with it.
     """
 
-    def __init__(self, setup: Setup, response: Response) -> None:
-        self._framework = framework = frameworks.load()
-        from sionna.phy.ofdm import LSChannelEstimator
-
-        self._setup, self._lmmse = setup, setup.interpolation == "lmmse"
-        # The covariances are close to singular.
-        self._precision = "double" if self._lmmse else setup.precision
-        grid = resource_grid(replace(setup, precision=self._precision))
-        if self._lmmse:
-            self._sionnas = _lmmse_estimator(grid, *covariances(setup, response))
-        else:
-            self._sionnas = LSChannelEstimator(grid, setup.interpolation, precision=self._precision)
-        own = framework.to_numpy(grid.pilot_pattern.pilots)[:, 0] != 0
-        count = own.sum(axis=1).max()
-        self.as_matrices = setup.streams * setup.vectors_per_unit * count <= _MAX_WEIGHTS
-        if self.as_matrices:
-            # A stream with fewer pilots than others is filled up with theirs, of weight 0.
-            order = np.argsort(~own, kind="stable")[:, :count]
-            self._pilots = elements(setup, PILOT_SYMBOLS)[order]
-            self._probes = np.zeros((1, SLOT_SYMBOLS * grid.fft_size, count), complex)
-            stream, probe = np.nonzero(np.take_along_axis(own, order, 1))
-            self._probes[0, self._pilots[stream, probe], probe] = 1
-            self._known: dict[float, tuple[Any, Any]] = {}
+    def __init__(self, setup: Setup, grid: Any, response: Response) -> None:
+        self._framework, self._setup, self._grid = frameworks.load(), setup, grid
+        self._lmmse = (
+            Covariances.measure(setup, response) if setup.interpolation == "lmmse" else None
+        )
+        self._sent = self._framework.to_numpy(grid.pilot_pattern.pilots)[:, 0]
+        count = np.count_nonzero(self._sent, axis=1).max()
+        # Each stream's pilots. One with fewer than others is filled up with theirs, of weight 0.
+        order = np.argsort(self._sent == 0, kind="stable")[:, :count]
+        self._pilots = elements(setup, PILOT_SYMBOLS)[order]
+        self._own = np.take_along_axis(self._sent != 0, order, 1)
+        self._known: dict[float, tuple[Any, Any]] = {}
+        self.as_matrices = bool(self._lmmse) or order.size * setup.vectors_per_unit <= _MAX_WEIGHTS
 
     def __call__(self, slots: Any, no: Any) -> tuple[Any, Any]:
         framework, setup = self._framework, self._setup
         if self.as_matrices:
-            weights, gain = self._weights(no)
+            weights, gain = self._weights(slots, no)
             pilots = framework.take(slots, self._pilots.ravel(), 1)
             pilots = framework.reshape(pilots, [-1, *self._pilots.shape, setup.antennas])
-            h = framework.matmul(framework.cast_like(weights, slots), pilots)
+            h = framework.matmul(weights, pilots)
         else:
             h, gain = self._estimate(slots, no)
         shape = [-1, h.shape[2] // setup.subcarriers, setup.subcarriers, setup.antennas, h.shape[1]]
-        h = framework.reshape(framework.transpose(h, [0, 2, 3, 1]), shape)
-        return h, framework.cast(gain, setup.precision)
+        return framework.reshape(framework.transpose(h, [0, 2, 3, 1]), shape), gain
 
-    def _weights(self, no: Any) -> tuple[Any, Any]:
+    @cached_property
+    def _sionnas(self) -> Any:
+        from sionna.phy.ofdm import LSChannelEstimator
+
+        setup = self._setup
+        with self._framework.eagerly():
+            if self._lmmse:
+                return self._lmmse.sionnas_estimator(self._grid)
+            return LSChannelEstimator(self._grid, setup.interpolation, precision=setup.precision)
+
+    def _weights(self, slots: Any, no: Any) -> tuple[Any, Any]:
         """Return the weights `[1, M, elements, pilots]` and the gains."""
         framework = self._framework
+        # The simple interpolations ignore the noise, and their errors are multiples of it.
+        no = no if self._lmmse else 1.0
         if framework.tracing():
-            return self._probe(no if self._lmmse else 1.0)
-        # The other interpolations do not depend on the noise, and their errors are multiples of it.
-        level = float(no) if self._lmmse else 1.0
-        if level not in self._known:
-            weights, gain = self._probe(level)
+            return self._probe(slots, no)
+        if float(no) not in self._known:
+            if self._lmmse and frameworks.known_sionna():
+                weights, gain = self._solve(self._lmmse, float(no))
+            else:
+                weights, gain = map(framework.to_numpy, self._probe(slots, no))
             first = weights[:, :, : self._setup.subcarriers]
-            repeated = np.tile(framework.to_numpy(first), (len(DATA_SYMBOLS), 1))
-            if np.allclose(framework.to_numpy(weights), repeated, rtol=0, atol=1e-9):
-                weights = first
-            self._known[level] = weights, gain
-        return self._known[level]
+            if np.allclose(weights, np.tile(first, (len(DATA_SYMBOLS), 1)), rtol=0, atol=1e-9):
+                weights = first.copy()
+            self._known[float(no)] = (
+                framework.cast_like(framework.tensor(weights), slots),
+                framework.cast(gain, self._setup.precision),
+            )
+        return self._known[float(no)]
 
-    def _probe(self, no: Any) -> tuple[Any, Any]:
-        """Estimate slots whose antenna p receives 1 at each stream's pilot p, and nothing else."""
-        framework, setup = self._framework, self._setup
-        count = self._probes.shape[2]
-        held = setup.streams * SLOT_SYMBOLS * (setup.subcarriers or 0) ** 2
+    def _solve(self, covariances: Covariances, no: float) -> tuple[np.ndarray, np.ndarray]:
+        streams, count = self._pilots.shape
+        weights = np.zeros((1, streams, self._setup.vectors_per_unit, count), complex)
+        noise = np.full(self._setup.vectors_per_unit, no)
+        for stream, sent in enumerate(self._sent):
+            own, errors = covariances.weights(sent, no)
+            weights[0, stream, :, : own.shape[1]] = own
+            noise += errors
+        gain = np.sqrt(no / noise)
+        return weights * gain[:, None], gain
+
+    def _probe(self, slots: Any, no: Any) -> tuple[Any, Any]:
+        """Estimate a slot whose antenna p receives 1 at each stream's pilot p, and nothing else."""
+        framework, (streams, count) = self._framework, self._pilots.shape
+        probes = np.zeros((1, slots.shape[1], count), np.complex64)
+        probes[0, self._pilots[self._own], np.nonzero(self._own)[1]] = 1
+        probes = framework.cast_like(framework.tensor(probes), slots)
+        held = streams * SLOT_SYMBOLS * self._grid.fft_size**2
         step = max(1, _MAX_LMMSE_VALUES // held) if self._lmmse else count
-        pieces = [
-            self._estimate(framework.tensor(self._probes[:, :, first : first + step]), no)
-            for first in range(0, count, step)
-        ]
+        pieces = [self._estimate(probes[:, :, p : p + step], no) for p in range(0, count, step)]
         return framework.concat([h for h, _ in pieces], 3), pieces[0][1]
 
     def _estimate(self, slots: Any, no: Any) -> tuple[Any, Any]:
         """Return Sionna's scaled estimate `[slots, M, data elements, antennas]` and the gains."""
         framework, setup = self._framework, self._setup
         (count, antennas), data = slots.shape[1:], elements(setup)
-        no = framework.cast(no, self._precision)
-        shape = [-1, 1, antennas, SLOT_SYMBOLS, setup.subcarriers]
-        h, errors = self._sionnas(
-            framework.reshape(framework.transpose(slots, [0, 2, 1]), shape), no
-        )
-        errors = framework.total(framework.cast(errors[0, 0, 0], self._precision), (0, 1))
+        no, y = framework.cast(no, setup.precision), framework.transpose(slots, [0, 2, 1])
+        y = framework.reshape(y, [-1, 1, antennas, SLOT_SYMBOLS, setup.subcarriers])
+        h, errors = self._sionnas(y, no)
+        errors = framework.total(framework.cast(errors[0, 0, 0], setup.precision), (0, 1))
         gain = (no / (no + framework.take(framework.reshape(errors, [count]), data, 0))) ** 0.5
         h = framework.take(framework.reshape(h, [-1, antennas, setup.streams, count]), data, 3)
         return framework.transpose(framework.scaled(h, gain), [0, 2, 3, 1]), gain
-
-
-def covariances(setup: Setup, response: Response) -> tuple[np.ndarray, np.ndarray]:
-    """Return the channel's covariances over time and frequency, from drops of their own."""
-    drops = -(-_COVARIANCE_LINKS // setup.streams)
-    pieces = own_drops(response, drops, response.values_per_drop)
-    time, frequency = zip(*((_covariance(h, 1), _covariance(h, 2)) for h in pieces), strict=True)
-    # One time step stands for all symbols where the users stand still.
-    return np.ones((SLOT_SYMBOLS, SLOT_SYMBOLS)) * np.mean(time, 0), np.mean(frequency, 0)
-
-
-def _covariance(h: np.ndarray, axis: int) -> np.ndarray:
-    rows = np.moveaxis(h, axis, 0).reshape(h.shape[axis], -1).astype(complex)
-    return rows @ rows.conj().T / rows.shape[1]
-
-
-def _lmmse_estimator(grid: Any, time: np.ndarray, frequency: np.ndarray) -> Any:
-    from sionna.phy import ofdm
-
-    # Time comes first: the errors of interpolating over frequency would be alike in both pilot
-    # symbols, and Sionna's second step takes the errors of the first for independent.
-    matrices = [frameworks.load().tensor(matrix) for matrix in (time, frequency)]
-    if hasattr(ofdm, "LMMSEChannelEstimator"):  # From Sionna 2.1 on, in the interpolator's place.
-        return ofdm.LMMSEChannelEstimator(grid, *matrices, order="t-f", precision="double")
-    interpolator = ofdm.LMMSEInterpolator(grid.pilot_pattern, *matrices, order="t-f")
-    return ofdm.LSChannelEstimator(grid, interpolator=interpolator, precision="double")

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import frameworks
 from ..settings.fields import DATA_SYMBOLS, PILOT_SYMBOLS, SLOT_SYMBOLS, Setup
 
 
@@ -12,15 +13,17 @@ def resource_grid(setup: Setup) -> Any:
     """Return Sionna's grid, with a transmitter for each stream."""
     from sionna.phy.ofdm import ResourceGrid
 
-    return ResourceGrid(
-        SLOT_SYMBOLS,
-        setup.subcarriers,
-        setup.subcarrier_spacing,
-        num_tx=setup.streams,
-        pilot_pattern=_split_pilots(setup) if setup.pilots == "split" else "kronecker",
-        pilot_ofdm_symbol_indices=list(PILOT_SYMBOLS),
-        precision=setup.precision,
-    )
+    # Sionna 2 draws its Kronecker pilots, and every process must send the same.
+    with frameworks.load().seeded_aside(0):
+        return ResourceGrid(
+            SLOT_SYMBOLS,
+            setup.subcarriers,
+            setup.subcarrier_spacing,
+            num_tx=setup.streams,
+            pilot_pattern=_split_pilots(setup) if setup.pilots == "split" else "kronecker",
+            pilot_ofdm_symbol_indices=list(PILOT_SYMBOLS),
+            precision=setup.precision,
+        )
 
 
 def elements(setup: Setup, symbols: tuple[int, ...] = DATA_SYMBOLS) -> np.ndarray:

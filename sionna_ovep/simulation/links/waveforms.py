@@ -85,7 +85,9 @@ class Ofdm:
         )
         response = Response(setup, frequencies, self._steps, 1 / self.grid.ofdm_symbol_duration)
         self.draw: Callable[[Any], Any] = response
-        self._estimator = Estimator(setup, response) if setup.csi == "estimated" else None
+        self._estimator = (
+            Estimator(setup, self.grid, response) if setup.csi == "estimated" else None
+        )
         coefficients = setup.antennas * setup.streams * setup.vectors_per_unit
         copies = _ESTIMATOR_COPIES if self._estimator and not self._estimator.as_matrices else 1
         self.values_per_unit = max(response.values_per_drop, copies * coefficients)

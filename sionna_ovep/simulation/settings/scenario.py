@@ -17,6 +17,8 @@ from .scenario_file import read_scenario_file
 MAX_CURVE_POINTS = 20_000
 # A slot, or the vectors of a codeword, are drawn in one piece.
 MAX_FRAME_COEFFICIENTS = 2**24
+# The weights of LMMSE interpolation grow with the square of this.
+MAX_LMMSE_SUBCARRIERS = 512
 _DEFAULT_SUBCARRIERS = 48
 _ALTERNATIVES = ({"workers", "scheduler"}, {"snr", "ebno"})
 # A default batch holds about this many channel coefficients: some 0.1 s of work.
@@ -216,6 +218,11 @@ def _check_frame(setup: Setup) -> None:
     if setup.subcarriers and setup.subcarriers % setup.streams:
         raise ValueError(
             f"{given}, but the streams' pilots take turns; give a multiple of {setup.streams}"
+        )
+    if setup.interpolation == "lmmse" and (setup.subcarriers or 0) > MAX_LMMSE_SUBCARRIERS:
+        raise ValueError(
+            f"{given}, and the limit of interpolation lmmse is {MAX_LMMSE_SUBCARRIERS}; "
+            f"lower {size}"
         )
     if setup.code_length and setup.code_length % setup.bits_per_symbol:
         raise ValueError(
