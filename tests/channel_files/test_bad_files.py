@@ -7,10 +7,19 @@ import zlib
 import h5py
 import numpy as np
 import pytest
-from channel_files.writers import WRITERS, cell, everything, gaussian, mat5_bytes, stored
+from channel_files.writers import (
+    WRITERS,
+    cell,
+    compressed,
+    everything,
+    gaussian,
+    mat5,
+    mat5_bytes,
+    stored,
+)
 from numpy.testing import assert_array_equal
 
-from sionna_ovep.simulation.channel_files import open_channels
+from sionna_ovep.simulation.channel_files import limits, open_channels
 
 H = gaussian(50, 8, 3)
 
@@ -99,8 +108,7 @@ def test_absurd_declared_sizes(tmp_path):
     content = mat5_bytes((64, 16, 2**31 - 1), np.ones(4))
     path.write_bytes(content)
     refused(path, "but 4 values")
-    packed = zlib.compress(content[128:])
-    path.write_bytes(content[:128] + struct.pack("<II", 15, len(packed)) + packed)
+    path.write_bytes(compressed(content))
     refused(path, "limit is 2 GiB")
     path.write_bytes(mat5_bytes((2**30, 2**30), array_class=1))
     refused(path, "more than 50000")
@@ -109,6 +117,66 @@ def test_absurd_declared_sizes(tmp_path):
         with h5py.File(path, "w") as file:
             file.create_dataset("H", (10**12, 64, 16), np.complex64, **options)
         refused(path, "not all of which was ever written")
+
+
+def test_data_that_is_longer_or_shorter_than_declared(save):
+    path = save("mat5", H=H)
+    content, zeros = path.read_bytes(), bytes(2**22)
+    for end in (zlib.Z_FINISH, zlib.Z_SYNC_FLUSH):
+        for data in (compressed(content, end, zeros), compressed(content[:-8], end)):
+            path.write_bytes(data)
+            refused(path, "damaged")
+    path.write_bytes(compressed(content[:132] + struct.pack("<I", 2**30) + content[136:]))
+    refused(path, "1 GiB is too much for its shape")
+
+    content = save("npy", H=H).read_bytes()
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("H.npy", content + zeros)
+    refused(path, "more than its array")
+
+
+@pytest.mark.parametrize("data_type", [0, 8, 14, 200])
+def test_type_codes_that_crash_scipy(tmp_path, data_type):
+    path = tmp_path / "h.mat"
+    path.write_bytes(mat5_bytes((2, 2), np.ones(4), data_type=data_type))
+    refused(path, f"data type {data_type} stands where numbers should")
+
+
+def test_damaged_matlab_v4(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "ENTRIES", 100)
+    path = tmp_path / "h.mat"
+    mat5(path, {"H": H[0]}, format="4")
+    content = path.read_bytes()
+    for rows in (2**31 - 1, -1):
+        path.write_bytes(content[:4] + struct.pack("<i", rows) + content[8:])
+        refused(path, "damaged")
+    path.write_bytes(content + bytes(20_000))
+    refused(path, "more than 100 variables")
+
+
+@pytest.mark.parametrize(("length", "skipped"), [(16, 0), (2**22, 0), (16, 1)])
+def test_hdf5_chunks_of_the_wrong_size(tmp_path, length, skipped):
+    path = tmp_path / "h.h5"
+    WRITERS["hdf5"](path, {"H": H}, chunks=(10, 8, 3), compression="gzip")
+    with h5py.File(path, "r+") as file:
+        file["H"].id.write_direct_chunk((30, 0, 0), zlib.compress(bytes(length)), skipped)
+    refused(path, "a chunk does not have the size")
+
+
+@pytest.mark.parametrize("compression", [None, "gzip", "lzf"])
+@pytest.mark.parametrize("filters", [{"shuffle": True}, {"fletcher32": True}], ids=str)
+def test_sound_hdf5_chunks_pass_with_any_filters(tmp_path, compression, filters):
+    path = tmp_path / "h.h5"
+    WRITERS["hdf5"](path, {"H": H}, chunks=(7, 3, 2), compression=compression, **filters)
+    assert_array_equal(stored(path), H)
+
+
+def test_hdf5_fields_that_overlap(save):
+    path = save("hdf5", H=H)
+    # The exponent's bias in the real part's type; h5py then takes it for a long double.
+    bias = b"\x34\x0b\x00\x34\xff\x03"
+    path.write_bytes(path.read_bytes().replace(bias, bias[:-1] + b"\x01", 1))
+    refused(path, "damaged")
 
 
 def test_limits_on_sides_and_nesting(save):

@@ -80,6 +80,13 @@ def test_fingerprint_follows_content_and_reading_only(save):
     assert len(same | others) == 4
 
 
+def test_fingerprints_of_stored_runs_stay_valid(save, monkeypatch):
+    path = save("mat5", H=(np.arange(1200) + 1j).reshape(8, 3, 50))
+    assert open_channels(path).fingerprint == "e2826fc89c2d96d0"
+    monkeypatch.setattr(limits, "IN_MEMORY_BYTES", 8192)
+    assert open_channels(path).fingerprint == "7940bbdf9358076d"
+
+
 @pytest.mark.parametrize("kind", WRITERS)
 def test_a_small_file_is_released(save, kind):
     path = save(kind, H=H)

@@ -1,16 +1,20 @@
 import subprocess
 import sys
+import zlib
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 from channel_files.writers import (
     MATLAB,
     WRITERS,
     cell,
+    compressed,
     gaussian,
+    mat5,
     mat5_bytes,
     offered,
     stored,
@@ -59,6 +63,29 @@ def test_files_that_matlab_itself_wrote(version):
     path = SAVED_BY_MATLAB / f"teststruct_{version}.mat"
     expected = scipy.io.loadmat(path)["teststruct"]["complexfield"][0, 0]
     assert_array_equal(stored(path, axes="antenna,stream")[0], expected)
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+def test_matlab_v4(tmp_path, dtype):
+    path, h = tmp_path / "h.mat", H[0].astype(dtype)
+    mat5(path, {"title": "text", "H": h, "S": scipy.sparse.eye(3), "fc": 3.5e9}, format="4")
+    assert stored(path).dtype == dtype
+    assert_array_equal(stored(path), [h])
+    with pytest.raises(ValueError, match="S is sparse"):
+        open_channels(path, variable="S")
+
+
+@pytest.mark.skipif(not SAVED_BY_MATLAB.is_dir(), reason="SciPy was installed without its tests")
+def test_a_big_endian_v4_file_that_matlab_itself_wrote():
+    values = stored(SAVED_BY_MATLAB / "testcomplex_4.2c_SOL2.mat", axes="stream,antenna")
+    assert_allclose(values.ravel(), np.exp(1j * np.pi / 4 * np.arange(9)))
+
+
+@pytest.mark.parametrize("value", [LAST, cell(*H)], ids=["array", "cell"])
+def test_a_compressed_stream_may_lack_its_end(save, value):
+    path = save("mat5", H=value)
+    path.write_bytes(compressed(path.read_bytes(), zlib.Z_SYNC_FLUSH))
+    assert_array_equal(stored(path), H)
 
 
 def test_octave_hdf5_has_reversed_axes(save):
@@ -150,6 +177,60 @@ def test_quadriga_users(save, kind):
     expected = responses[:, :, 0].transpose(2, 3, 1, 0).reshape(30, 16, 3)
     assert_array_equal(stored(save(kind, H=cell(*responses))), expected)
     assert_array_equal(stored(save(kind, H=cell(*responses.swapaxes(1, 2)))), expected)
+
+
+@pytest.mark.parametrize("kind", ["mat5", "mat73"])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 3), (3, 1), (2, 2), (2, 1, 2)], ids=str)
+def test_subscripts_count_as_in_matlab(save, kind, shape):
+    cells = cell(*H[: np.prod(shape)], shape=shape)
+    structs = np.rec.fromarrays([cells], names="h")
+    path = save(kind, H=cells, s=np.asarray(structs), boxed=cell(cells), run={"H": cells})
+    for number, member in enumerate(cells.ravel("F")):
+        place = ",".join(str(i + 1) for i in np.unravel_index(number, shape, order="F"))
+        for index in (number + 1, place):
+            for variable in ("H{%s}", "s(%s).h", "boxed{1}{%s}", "run(1).H{%s}"):
+                assert_array_equal(stored(path, variable=variable % index), [member])
+    axes = "sample," * sum(length > 1 for length in shape) + "antenna,stream"
+    for variable in ("H{:}", "H{:,:}", "s(:).h"):
+        assert_array_equal(stored(path, variable=variable, axes=axes), H[: cells.size])
+    for variable in ("H{0}", f"H{{{cells.size + 1}}}", "H{4,1}", "H{1,1,1,2}"):
+        with pytest.raises(ValueError, match="has no array"):
+            open_channels(path, variable=variable)
+
+
+@pytest.mark.parametrize("kind", ["mat5", "mat73"])
+def test_paths_count_the_only_element_too(save, kind):
+    path = save(kind, H=cell(H[0]), s=struct_array(h=H[1:2]))
+    for variable, number in (("H/1", 0), ("H/*", 0), ("s/1/h", 1), ("s/*/h", 1)):
+        assert_array_equal(stored(path, variable=variable), [H[number]])
+
+
+def test_an_offered_series_may_have_a_dot_in_its_name(save):
+    path = save("npz", **{"a.b1": H[0], "a.b2": H[1], "a.b3": H[2]})
+    assert_array_equal(stored(path, variable=offered(path, "variable")[0]), H[:3])
+
+
+@pytest.mark.parametrize("num_paths", [1, 12, 300])
+@pytest.mark.parametrize("group", ["channel_1", "channel_1/Snap_0"])
+def test_quadriga_lib_offers_its_own_order_first(save, num_paths, group):
+    coeff = gaussian(num_paths, 32, 4)  # path, tx, rx
+    path = save("hdf5", **{f"{group}/coeff_re": coeff.real, f"{group}/coeff_im": coeff.imag})
+    assert offered(path, "axes")[:2] == ["path,stream,antenna", "path,antenna,stream"]
+
+
+def test_quadriga_lib_users_and_snapshots_are_joined(save):
+    variables, expected = {}, np.empty((2, 16, 3), complex)
+    for user, snapshot in np.ndindex(3, 2):
+        coeff = gaussian(4 + user + snapshot, 1, 16, seed=user)
+        expected[snapshot, :, user] = coeff.sum((0, 1))
+        for name, value in (
+            ("coeff_re", coeff.real),
+            ("coeff_im", coeff.imag),
+            ("delay", coeff.real),
+        ):
+            variables[f"channel_{user + 1}/Snap_{snapshot}/{name}"] = value
+    path = save("hdf5", **variables)
+    assert_allclose(stored(path, axes=offered(path, "axes")[0]), expected)
 
 
 def test_quadriga_coefficients_of_one_link(save):

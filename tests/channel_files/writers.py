@@ -3,6 +3,7 @@
 import itertools
 import shlex
 import struct
+import zlib
 
 import h5py
 import numpy as np
@@ -98,6 +99,13 @@ def mat5_bytes(shape, *parts, order="<", array_class=6, data_type=9):
     body += element(5, struct.pack(f"{order}{len(shape)}i", *shape)) + element(1, b"H")
     body += b"".join(element(data_type, part.tobytes("F")) for part in parts)
     return b"MATLAB 5.0".ljust(124) + struct.pack(order + "HH", 0x100, 0x4D49) + element(14, body)
+
+
+def compressed(content, end=zlib.Z_FINISH, extra=b""):
+    """The one variable of a v5 file as -v7 stores it."""
+    packer = zlib.compressobj()
+    packed = packer.compress(content[128:] + extra) + packer.flush(end)
+    return content[:128] + struct.pack("<II", 15, len(packed)) + packed
 
 
 WRITERS = {

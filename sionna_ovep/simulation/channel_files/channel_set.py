@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import weakref
 from contextlib import ExitStack
 from typing import Any
 
@@ -10,11 +11,10 @@ from numpy.typing import ArrayLike
 
 from .formats import list_file
 from .inference import infer_layout
-from .layout import ANTENNA, check_layout, matrix_sizes, parse_axes
+from .layout import ANTENNA, matrix_sizes, parse_axes
 from .messages import printable, reading
 from .scaling import parse_mode
-from .sources import MatricesOnDisk, open_source
-from .stored import with_axes
+from .sources import LoadedMatrices, MatricesOnDisk, fits_in_memory
 from .variables import select_variable
 
 # Result files store fingerprints: raise this when the same options come to give other matrices.
@@ -42,14 +42,18 @@ class ChannelSet:
         with reading(path), ExitStack() as resources:
             self._arguments = (os.path.abspath(path), variable, axes, normalize)
             mode = parse_mode(normalize)
-            catalog = list_file(path, resources)
+            file, catalog = list_file(path, resources)
             name, array = select_variable(catalog, variable)
-            if axes is None:
-                layout = infer_layout(name, array, catalog.from_matlab)
+            is_small = fits_in_memory(array)
+            if axes is None or axes.strip().lower() == "list":
+                layout = infer_layout(name, array, catalog.from_matlab, ask=axes is not None)
             else:
-                layout = parse_axes(axes, array)
-            check_layout(layout, array)
-            source = open_source(with_axes(array, len(layout.shape)), layout, mode, path, resources)
+                layout = parse_axes(axes, array, catalog.from_matlab)
+            if is_small:
+                source: LoadedMatrices | MatricesOnDisk = LoadedMatrices(array, layout, mode)
+            else:
+                source = MatricesOnDisk(array, layout, mode, file)
+                weakref.finalize(source, resources.pop_all().close)
         self._source = source
         self.num_samples: int = source.num_samples
         self.num_antennas: int = layout.length(ANTENNA)
@@ -61,17 +65,18 @@ class ChannelSet:
         self.fingerprint: str = digest.hexdigest()[:16]
 
         origin = "as given" if axes is not None else layout.note or "from the shape"
+        hint = "; --channel-axes list shows other readings" if axes is None else ""
         lines = [
             f"{path}: {matrix_sizes(self.num_samples, self.num_antennas, self.num_streams)}",
             f"variable: {name}, {array} ({catalog.format})",
-            f"axes: {layout.text} ({origin})",
-            *source.scaling.describe(source.powers),
+            f"axes: {layout.text} ({origin})" + hint,
+            *source.scaling.describe(),
         ]
         if not source.checked.imag.any():
             lines.append("note: the values are real, with no imaginary part")
         if variable is None and (unreadable := catalog.unreadable()):
             lines.append(f"not read: {unreadable[0]}")
-        if isinstance(source, MatricesOnDisk):
+        if not is_small:
             lines.append(
                 f"read in pieces: powers and counts are from {len(source.checked)} matrices; "
                 "the others are checked when used"
@@ -86,15 +91,13 @@ class ChannelSet:
         """
         numbers = np.asarray(indices)
         if numbers.ndim != 1 or (numbers.size and numbers.dtype.kind not in "iu"):
-            raise ValueError(
-                f"indices must be a sequence of integers, not {numbers.dtype} values of shape "
-                f"{list(numbers.shape)}."
-            )
+            given = f"{numbers.dtype} values of shape {list(numbers.shape)}"
+            raise ValueError(f"indices must be a sequence of integers, not {given}.")
         outside = numbers[(numbers < 0) | (numbers >= self.num_samples)]
         if outside.size:
             raise ValueError(f"indices must be from 0 to {self.num_samples - 1}, not {outside[0]}.")
         with reading(self._path):
-            return self._source.scaling.apply(*self._source.read(numbers.astype(np.int64)))
+            return self._source.take(numbers.astype(np.int64))
 
     def __repr__(self) -> str:
         sizes = matrix_sizes(self.num_samples, self.num_antennas, self.num_streams)
@@ -131,7 +134,7 @@ def open_channels(
     axes
         A role for each axis, such as "antenna,stream,sample": sample, antenna, stream, path
         (summed), complex (real and imaginary part) or an index to pick. By default, the only
-        sensible reading of the shape.
+        sensible reading of the shape. "list" raises a ValueError that lists the readings.
     normalize
         What is scaled to mean power 1: "stream" (the default), "matrix", "file" or "none".
 

@@ -1,7 +1,6 @@
 """The role of each axis, and how the roles turn a stored array into matrices."""
 
 import math
-import operator
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -9,25 +8,31 @@ import numpy as np
 
 from . import limits
 from .messages import ChannelFileError, count, option, size
-from .stored import Key, StoredArray, complex_dtype, join_parts
+from .stored import Shape, StoredArray, complex_dtype, join_parts
 
 SAMPLE, ANTENNA, STREAM, PATH, COMPLEX = ROLES = ("sample", "antenna", "stream", "path", "complex")
-
-# An axis has one of ROLES, or the one index along it to use, as digits.
-Roles = tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Layout:
-    shape: tuple[int, ...]
-    roles: Roles
+    shape: Shape
+    roles: tuple[str, ...]  # one of ROLES, or the one index to use, as digits
     note: str = ""  # the convention that this layout follows
+    is_likely: bool = False  # whether the shape supports that convention
 
     def axes(self, role: str) -> list[int]:
         return [axis for axis, its_role in enumerate(self.roles) if its_role == role]
 
     def length(self, role: str) -> int:
         return math.prod(self.shape[axis] for axis in self.axes(role))
+
+    @property
+    def sides(self) -> tuple[int, int]:
+        return self.length(ANTENNA), self.length(STREAM)
+
+    @property
+    def is_tall(self) -> bool:
+        return self.length(ANTENNA) >= self.length(STREAM)
 
     @property
     def text(self) -> str:
@@ -37,70 +42,62 @@ class Layout:
         sizes = matrix_sizes(*map(self.length, (SAMPLE, ANTENNA, STREAM)))
         return f"{sizes} ({self.note})" if self.note else sizes
 
-    def read_all(self, array: StoredArray) -> np.ndarray:
-        """Every matrix, as [samples, antennas, streams]."""
-        return self._arrange(array.read(self._key({})))
-
-    def read_some(self, array: StoredArray, samples: list[int]) -> np.ndarray:
-        """These matrices. Those that share chunks of the file are cut from one read."""
-        axes, steps = self.axes(SAMPLE), self._steps(array)
-        groups: dict[tuple[int, ...], dict[int, list[int]]] = defaultdict(dict)
-        for row, sample in enumerate(samples):
-            place: list[int] = []
-            for axis in reversed(axes):
-                sample, index = divmod(sample, self.shape[axis])
-                place.insert(0, index)
-            groups[tuple(map(operator.floordiv, place, steps))][row] = place
-        sides = (self.length(ANTENNA), self.length(STREAM))
-        matrices = np.empty((len(samples), *sides), complex_dtype(array.dtype))
-        for places in groups.values():
-            box = [slice(min(at), max(at) + 1) for at in zip(*places.values(), strict=True)]
-            block = self._arrange(array.read(self._key(dict(zip(axes, box, strict=True)))))
-            block = block.reshape(*(part.stop - part.start for part in box), *sides)
-            for row, place in places.items():
-                matrices[row] = block[tuple(i - p.start for i, p in zip(place, box, strict=True))]
-        return matrices
+    def problem(self, array: StoredArray) -> str | None:
+        """Why the array cannot be read like this."""
+        if max(self.sides) > limits.MATRIX_SIDE:
+            problem = f"give {self}; the limit is {limits.MATRIX_SIDE} antennas and as many streams"
+        elif (needed := self.matrix_bytes(array)) > limits.IN_MEMORY_BYTES:
+            problem = f"need {size(needed)} a matrix; the limit is {size(limits.IN_MEMORY_BYTES)}"
+        elif axes := [axis for axis in array.padded_axes if self.roles[axis] not in (PATH, "0")]:
+            problem = f"join arrays of unequal axis {axes[0]}; only a path axis may differ"
+        else:
+            return None
+        return f"axes {self.text} {problem}. Check {option('axes')}."
 
     def matrix_bytes(self, array: StoredArray) -> int:
         """The size of the stored values behind one matrix."""
         return math.prod(map(self.length, (ANTENNA, STREAM, PATH, COMPLEX))) * array.dtype.itemsize
 
-    def _steps(self, array: StoredArray) -> list[int]:
-        """How far one read may reach along each sample axis: a chunk, if that is small enough."""
-        chunks, steps = dict(enumerate(array.chunks)), []
-        room = max(1, limits.PIECE_BYTES // self.matrix_bytes(array))
-        for axis in self.axes(SAMPLE):
-            steps.append(min(chunks.get(axis, 1), room))
-            room //= steps[-1]
-        return steps
-
-    def _key(self, box: dict[int, slice]) -> Key:
-        return tuple(
-            slice(int(role), int(role) + 1) if role.isdecimal() else box.get(axis, slice(None))
-            for axis, role in enumerate(self.roles)
-        )
-
-    def _arrange(self, block: np.ndarray) -> np.ndarray:
+    def read_box(self, array: StoredArray, box: dict[int, slice]) -> np.ndarray:
+        """[samples, antennas, streams], with the axes that `box` names cut to its slices."""
+        key = [slice(int(x), int(x) + 1) if x.isdecimal() else slice(None) for x in self.roles]
+        block = array.read(tuple(box.get(axis, part) for axis, part in enumerate(key)))
         for axis in self.axes(COMPLEX):
             block = join_parts(*np.split(block, 2, axis))
         dtype = complex_dtype(block.dtype)
         if paths := self.axes(PATH):
-            with np.errstate(all="ignore"):  # values that are not finite are reported later
-                block = block.sum(tuple(paths), dtype=dtype, keepdims=True)
+            block = block.sum(tuple(paths), dtype=dtype, keepdims=True)
         kept = self.axes(SAMPLE) + self.axes(ANTENNA) + self.axes(STREAM)
         # Always a copy, so that nothing returned depends on the mapped file.
         matrices = np.array(np.moveaxis(block, kept, range(len(kept))), dtype, order="C")
-        return matrices.reshape(-1, self.length(ANTENNA), self.length(STREAM))
+        return matrices.reshape(-1, *self.sides)
+
+    def read_some(self, array: StoredArray, samples: np.ndarray) -> np.ndarray:
+        """These matrices. Those that share chunks of the file are cut from one read."""
+        axes, chunks, steps = self.axes(SAMPLE), dict(enumerate(array.chunks)), []
+        room = max(1, limits.PIECE_BYTES // self.matrix_bytes(array))
+        for axis in axes:  # a read reaches as far as a chunk, if that is small enough
+            steps.append(min(chunks.get(axis, 1), room))
+            room //= steps[-1]
+        places = np.stack(np.unravel_index(samples, [1, *(self.shape[i] for i in axes)]), 1)[:, 1:]
+        groups = defaultdict(list)
+        for row, chunk in enumerate((places // steps).tolist()):
+            groups[tuple(chunk)].append(row)
+        matrices = np.empty((len(samples), *self.sides), complex_dtype(array.dtype))
+        for rows in groups.values():
+            start, stop = places[rows].min(0), places[rows].max(0) + 1
+            block = self.read_box(array, dict(zip(axes, map(slice, start, stop), strict=True)))
+            block = block.reshape(*(stop - start), *block.shape[1:])
+            matrices[rows] = block[tuple((places[rows] - start).T)]
+        return matrices
 
 
 def matrix_sizes(samples: int, antennas: int, streams: int) -> str:
-    return (
-        f"{count(samples, 'matrix', 'matrices')} of "
-        f"{count(antennas, 'antenna')} x {count(streams, 'stream')}"
-    )
+    matrices = count(samples, "matrix", "matrices")
+    return f"{matrices} of {count(antennas, 'antenna')} x {count(streams, 'stream')}"
 
 
-def parse_axes(text: str, array: StoredArray) -> Layout:
+def parse_axes(text: str, array: StoredArray, from_matlab: bool) -> Layout:
     """The layout that the user wrote. Its shape may have more trailing 1s than the array's."""
 
     def invalid(problem: str) -> ChannelFileError:
@@ -109,17 +106,14 @@ def parse_axes(text: str, array: StoredArray) -> Layout:
     words = [word.removesuffix("s") for word in text.lower().replace(",", " ").split()]
     for word in words:
         if word not in ROLES and not (word.isdecimal() and len(word) < 20):
-            raise invalid(
-                f"{word!r} is no role. Give each axis one of {', '.join(ROLES)} or an index, "
-                "such as sample,antenna,stream"
-            )
+            raise invalid(f"{word!r} is no role. Give each axis {', '.join(ROLES)} or an index")
     shape = array.shape
     if len(words) < len(shape) and len(words) == sum(length > 1 for length in shape):
         given = iter(words)
         words = [next(given) if length > 1 else SAMPLE for length in shape]
-    # MATLAB drops trailing axes of length 1, but never an antenna or a stream axis of a matrix.
-    extra = words[len(shape) :]
-    if len(words) < len(shape) or len(words) > limits.AXES or ANTENNA in extra or STREAM in extra:
+    extra = words[len(shape) :]  # MATLAB drops trailing axes of length 1
+    lacks_a_side = not from_matlab and (ANTENNA in extra or STREAM in extra)
+    if not len(shape) <= len(words) <= limits.AXES or lacks_a_side:
         raise invalid(f"the array has shape {list(shape)}. Give one role for each of its axes")
     layout = Layout(shape + (1,) * len(extra), tuple(words))
     if ANTENNA not in words:
@@ -131,24 +125,6 @@ def parse_axes(text: str, array: StoredArray) -> Layout:
         raise invalid("the array is complex already. Give that axis another role")
     if [layout.shape[axis] for axis in layout.axes(COMPLEX)] not in ([], [2]):
         raise invalid(f"complex must mark one axis of length 2, and the shape is {list(shape)}")
+    if problem := layout.problem(array):
+        raise ChannelFileError(problem)
     return layout
-
-
-def check_layout(layout: Layout, array: StoredArray) -> None:
-    if max(layout.length(ANTENNA), layout.length(STREAM)) > limits.MATRIX_SIDE:
-        raise ChannelFileError(
-            f"axes {layout.text} give {layout}; the limit is {limits.MATRIX_SIDE} antennas and as "
-            f"many streams. Check {option('axes')}."
-        )
-    if layout.matrix_bytes(array) > limits.IN_MEMORY_BYTES:
-        raise ChannelFileError(
-            f"with axes {layout.text} one matrix takes {size(layout.matrix_bytes(array))}; the "
-            f"limit is {size(limits.IN_MEMORY_BYTES)}. Check {option('axes')}."
-        )
-    for axis in array.padded_axes:
-        if layout.roles[axis] not in (PATH, "0"):
-            raise ChannelFileError(
-                f"the joined arrays differ in the length of axis {axis} of {list(array.shape)}, "
-                f"which only a path axis may. Mark it path or 0 in {option('axes')}, or name "
-                f"one array in {option('variable')}."
-            )

@@ -4,6 +4,8 @@ import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+import numpy as np
+
 _MAX_LINES = 12
 
 
@@ -19,37 +21,35 @@ def damaged(detail: str) -> ChannelFileError:
 def reading(path: str) -> Iterator[None]:
     """Name the file in every error, and explain those that the format libraries raise."""
     try:
-        yield
-    except ChannelFileError as error:
-        raise ValueError(printable(f"Channel file {path}: {error}")) from None
-    except MemoryError:
-        raise ValueError(
-            f"Channel file {path}: it does not fit in memory. Save it as an uncompressed .npy "
-            "file, which is read in pieces."
-        ) from None
+        with np.errstate(all="ignore"):  # values that are not finite get a message of their own
+            yield
     except Exception as error:
         if isinstance(error, OSError) and error.errno is not None:
             raise type(error)(f"Channel file {path}: {error.strerror or error}.") from None
-        # zipfile, zlib, h5py and NumPy's header parser share no exception type for bad bytes.
-        raise ValueError(printable(f"Channel file {path}: {damaged(str(error)[:200])}")) from error
+        # zipfile, zlib, h5py, SciPy and NumPy share no exception type for bad bytes.
+        problem = error if isinstance(error, ChannelFileError) else damaged(str(error)[:200])
+        if isinstance(error, MemoryError):
+            problem = ChannelFileError("it does not fit in memory. Save it with numpy.save.")
+        if isinstance(error, ImportError):
+            problem = ChannelFileError(f"{error}. Run: pip install {error.name}")
+        raise ValueError(printable(f"Channel file {path}: {problem}")) from None
 
 
 def option(name: str) -> str:
     return f"--channel-{name} ({name}= in Python)"
 
 
-def choices(name: str, values: Sequence[tuple[str, str]]) -> str:
+def choices(name: str, values: Sequence[tuple[str, str]], most: int = _MAX_LINES) -> str:
     """Lines of (value, meaning), each an option that is ready to paste."""
-    lines = bullet_list(
-        f"--channel-{name} {shlex.quote(value)}   # {meaning}" for value, meaning in values
-    )
-    return f"{lines}\nIn Python, pass the same text, such as {name}={values[0][0]!r}."
+    lines = (f"--channel-{name} {shlex.quote(value)}   # {meaning}" for value, meaning in values)
+    example = f"{name}={values[0][0]!r}"
+    return f"{bullet_list(lines, most)}\nIn Python, pass the same text, such as {example}."
 
 
-def bullet_list(items: Iterable[str]) -> str:
+def bullet_list(items: Iterable[str], most: int = _MAX_LINES) -> str:
     lines = list(items)
-    if len(lines) > _MAX_LINES:
-        lines[_MAX_LINES:] = [f"... and {len(lines) - _MAX_LINES} more"]
+    if len(lines) > most:
+        lines[most:] = [f"... and {len(lines) - most} more"]
     return "".join(f"\n  {line}" for line in lines)
 
 

@@ -5,107 +5,71 @@ import io
 import math
 import struct
 import zipfile
-import zlib
 from collections.abc import Callable
-from contextlib import ExitStack
-from typing import IO
 
 import numpy as np
 
 from . import limits
 from .messages import ChannelFileError, damaged, size
-from .stored import NO_NUMBERS, Catalog, Storage, StoredArray, as_numbers
+from .stored import COMPRESSED_WHOLE, NO_NUMBERS, PLAIN, Catalog, StoredArray
 
-_MAX_HEADER_BYTES = 2**14
+PICKLE_ADVICE = "never loaded because loading can run code; save one numeric array with numpy.save"
+_HEAD_BYTES = 2**14
 _ZIP_HEADER = struct.Struct("<26xHH")  # ends with the lengths of the name and the extra field
+_STORAGE = {zipfile.ZIP_STORED: PLAIN, zipfile.ZIP_DEFLATED: COMPRESSED_WHOLE}
+_Load = Callable[[int], bytes | memoryview]
 
 
 def list_npy(content: memoryview) -> Catalog:
     catalog = Catalog("NumPy .npy")
-    head = io.BytesIO(content[:_MAX_HEADER_BYTES])
-    _add_array(catalog, "array", head, len(content), lambda: content, Storage.PLAIN)
+    _add(catalog, "array", bytes(content[:_HEAD_BYTES]), len(content), lambda _: content, PLAIN)
     return catalog
 
 
-def list_npz(path: str, content: memoryview, resources: ExitStack) -> Catalog:
+def list_npz(archive: zipfile.ZipFile, content: memoryview) -> Catalog:
+    def load(member: zipfile.ZipInfo, needed: int) -> bytes | memoryview:
+        if member.file_size > needed + _HEAD_BYTES:
+            raise damaged(f"{member.filename} takes {size(member.file_size)}, more than its array")
+        if member.compress_type == zipfile.ZIP_STORED and needed > limits.IN_MEMORY_BYTES:
+            lengths = _ZIP_HEADER.unpack_from(content, member.header_offset)
+            return content[member.header_offset + _ZIP_HEADER.size + sum(lengths) :]
+        with archive.open(member) as stream:
+            return stream.read(member.file_size)
+
     catalog = Catalog("NumPy .npz")
-    archive = resources.enter_context(zipfile.ZipFile(path))
     catalog.visit(entries=len(archive.infolist()))
     for member in archive.infolist():
         name = member.filename.removesuffix(".npy")
         if name.endswith(".pkl"):
-            raise ChannelFileError(
-                "it holds a pickle, as torch.save writes, which is never loaded because loading "
-                "can run code. Save the array with numpy.save."
-            )
+            raise ChannelFileError(f"it holds a pickle from torch.save, which is {PICKLE_ADVICE}.")
         if name == member.filename:
             catalog.refused[name] = NO_NUMBERS
-            continue
-        if member.compress_type == zipfile.ZIP_STORED:
-            storage, load = Storage.PLAIN, functools.partial(_map_member, content, member)
-        elif member.compress_type == zipfile.ZIP_DEFLATED:
-            storage, load = Storage.COMPRESSED_WHOLE, functools.partial(_inflate, archive, member)
-        else:
+        elif member.compress_type not in _STORAGE:
             catalog.refused[name] = "is not compressed as NumPy does; use numpy.savez"
-            continue
-        with archive.open(member) as stream:
-            head = io.BytesIO(stream.read(_MAX_HEADER_BYTES))
-        _add_array(catalog, name, head, member.file_size, load, storage)
+        else:
+            with archive.open(member) as stream:
+                head, storage = stream.read(_HEAD_BYTES), _STORAGE[member.compress_type]
+            _add(catalog, name, head, member.file_size, functools.partial(load, member), storage)
     return catalog
 
 
-def _map_member(content: memoryview, member: zipfile.ZipInfo) -> memoryview:
-    lengths = _ZIP_HEADER.unpack_from(content, member.header_offset)
-    start = member.header_offset + _ZIP_HEADER.size + sum(lengths)
-    data = content[start : start + member.file_size]
-    if len(data) <= limits.IN_MEMORY_BYTES and zlib.crc32(data) != member.CRC:
-        raise damaged(f"the checksum of {member.filename} is wrong")
-    return data
-
-
-def _inflate(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> memoryview:
-    if member.file_size > limits.DECOMPRESSED_BYTES + _MAX_HEADER_BYTES:
-        raise damaged(f"{member.filename} declares {size(member.file_size)}, more than its array")
-    data = bytearray()
-    with archive.open(member) as stream:
-        while piece := stream.read(16 * limits.MIB):
-            data += piece
-    return memoryview(data)
-
-
-def _add_array(
-    catalog: Catalog,
-    name: str,
-    head: IO[bytes],
-    num_bytes: int,
-    load: Callable[[], memoryview],
-    storage: Storage,
-) -> None:
-    """Add the .npy data that begins with `head` and that `load` returns in full."""
-    if np.lib.format.read_magic(head) == (1, 0):
-        shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(head)
-    else:
-        shape, fortran_order, dtype = np.lib.format.read_array_header_2_0(head)
+def _add(catalog: Catalog, name: str, head: bytes, length: int, load: _Load, storage: int) -> None:
+    """Add the .npy data that begins with `head`. `load(n)` gives at least its first n bytes."""
+    stream, npy = io.BytesIO(head), np.lib.format
+    is_first_version = npy.read_magic(stream) == (1, 0)
+    read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+    shape, is_fortran, dtype = read_header(stream)
     if dtype.hasobject:
-        catalog.refused[name] = (
-            "holds pickled Python objects, which are never loaded because loading can run code; "
-            "save one numeric array, such as numpy.stack(matrices)"
-        )
+        catalog.refused[name] = f"holds pickled Python objects, which are {PICKLE_ADVICE}"
         return
-    offset = head.tell()
-    declared = math.prod(shape) * dtype.itemsize
-    if declared > num_bytes - offset:
-        raise damaged(
-            f"shape {list(shape)} needs {size(declared)}, but there are {size(num_bytes - offset)}"
-        )
+    offset = stream.tell()
+    needed = offset + math.prod(shape) * dtype.itemsize
+    if needed > length:
+        raise damaged(f"shape {list(shape)} needs {size(needed)}, but there are {size(length)}")
 
     @functools.cache
     def values() -> np.ndarray:
-        flat = np.frombuffer(load(), dtype, math.prod(shape), offset)
-        return flat.reshape(shape, order="F" if fortran_order else "C")
+        flat = np.frombuffer(load(needed), dtype, math.prod(shape), offset)
+        return flat.reshape(shape, order="F" if is_fortran else "C")
 
-    array = as_numbers(StoredArray(shape, dtype, lambda key: values()[key], storage))
-    if array is None:
-        catalog.refused[name] = NO_NUMBERS
-    else:
-        catalog.add(name, array)
+    catalog.add(name, StoredArray(shape, dtype, lambda key: values()[key], storage))

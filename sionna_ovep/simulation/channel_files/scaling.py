@@ -1,7 +1,5 @@
 """Normalisation. The SNR is 1/no with E|h|^2 = 1, so path loss has to be scaled out."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .messages import ChannelFileError, choices, count
@@ -12,28 +10,22 @@ MODES = {
     "file": "one factor gives the whole file mean power 1",
     "none": "the values are used as stored",
 }
-DEFAULT_MODE = "stream"
 
 
 def parse_mode(normalize: str | None) -> str:
-    mode = DEFAULT_MODE if normalize is None else normalize.strip().lower()
+    mode = "stream" if normalize is None else normalize.strip().lower()
     if mode not in MODES:
-        raise ChannelFileError(
-            f"{normalize!r} is no normalisation. Choose one:"
-            + choices("normalize", list(MODES.items()))
-        )
+        offer = choices("normalize", list(MODES.items()))
+        raise ChannelFileError(f"{normalize!r} is no normalisation. Choose one:{offer}")
     return mode
 
 
 def stream_powers(matrices: np.ndarray, samples: np.ndarray) -> np.ndarray:
     """Mean |h|^2 of each column, [samples, streams]. Raises unless every value is finite."""
     # In double precision, because the square of a weak single-precision gain underflows.
-    with np.errstate(all="ignore"):
-        real, imag = (
-            np.einsum("snm,snm->sm", part, part, dtype=np.float64)
-            for part in (matrices.real, matrices.imag)
-        )
-        powers = (real + imag) / matrices.shape[1]
+    parts = (matrices.real, matrices.imag)
+    real, imag = (np.einsum("snm,snm->sm", part, part, dtype=np.float64) for part in parts)
+    powers = (real + imag) / matrices.shape[1]
     if not np.isfinite(powers).all():
         row, stream = np.argwhere(~np.isfinite(powers))[0]
         raise ChannelFileError(
@@ -43,30 +35,22 @@ def stream_powers(matrices: np.ndarray, samples: np.ndarray) -> np.ndarray:
     return powers
 
 
-@dataclass(frozen=True)
 class Scaling:
-    """A mode and what it needs to know of the file. Whatever it cannot scale is left out."""
+    """A mode, fitted to the powers that were checked. Whatever it cannot scale is left out."""
 
-    mode: str
-    streams: np.ndarray  # the columns in use
-    mean_power: float
-
-    @classmethod
-    def fit(cls, mode: str, powers: np.ndarray) -> "Scaling":
+    def __init__(self, mode: str, powers: np.ndarray) -> None:
+        self.mode, self.powers, self.mean_power = mode, powers, float(powers.mean())
+        self.streams = np.flatnonzero(powers.any(axis=0) | (mode != "stream"))  # those in use
         if not powers.any():
             raise ChannelFileError(
-                f"all {count(len(powers), 'matrix', 'matrices')} checked hold only zeros. "
-                "A ray tracer gives that when it finds no path."
+                "the matrices checked hold only zeros. A ray tracer gives that if it finds no path."
             )
-        in_use = powers.any(axis=0) | (mode != "stream")
-        scaling = cls(mode, np.flatnonzero(in_use), float(powers.mean()))
-        if not scaling.usable(powers).any():
+        if not self.usable(powers).any():
             raise ChannelFileError(
                 "every matrix checked has a stream with no path (a zero column), which cannot be "
                 "scaled to power 1. Remove those users, or keep them as zeros:"
                 + choices("normalize", [item for item in MODES.items() if item[0] != mode])
             )
-        return scaling
 
     def _divisors(self, powers: np.ndarray) -> np.ndarray:
         if self.mode == "stream":
@@ -82,7 +66,8 @@ class Scaling:
         gains = self._divisors(powers)[:, None, :] ** -0.5
         return (matrices.take(self.streams, axis=2) * gains).astype(matrices.dtype)
 
-    def describe(self, powers: np.ndarray) -> list[str]:
+    def describe(self) -> list[str]:
+        powers, usable = self.powers, self.usable(self.powers)
         weakest, strongest, mean = (
             round(10 * np.log10(power), 1) + 0.0  # adding zero turns -0.0 into 0.0
             for power in (powers[powers > 0].min(), powers.max(), self.mean_power)
@@ -93,18 +78,14 @@ class Scaling:
         ]
         if self.mode == "none" and abs(mean) > 1:
             lines.append(f"note: the SNR assumes 0 dB, so the true SNR differs by {mean:+} dB")
-        usable = self.usable(powers)
         if dropped := np.setdiff1d(np.arange(powers.shape[1]), self.streams).tolist():
+            streams = count(len(dropped), "stream")
             listed = ", ".join(map(str, dropped[:16])) + (", ..." if dropped[16:] else "")
-            lines.append(
-                f"left out: {count(len(dropped), 'stream')} with no path in any matrix "
-                f"({listed}, counted from 0)"
-            )
+            listed += ", counted from 0"
+            lines.append(f"left out: {streams} with no path in any matrix ({listed})")
         if not usable.all():
-            lines.append(
-                f"left out: {np.sum(~usable)} of {len(usable)} matrices, where "
-                + ("a stream has no path" if self.mode == "stream" else "no stream has a path")
-            )
+            reason = "a stream has no path" if self.mode == "stream" else "no stream has a path"
+            lines.append(f"left out: {np.sum(~usable)} of {len(usable)} matrices, where {reason}")
         if zeros := int(np.sum(powers[usable][:, self.streams] == 0)):
             lines.append(f"note: {count(zeros, 'zero column')} kept; half of their bits will fail")
         return lines

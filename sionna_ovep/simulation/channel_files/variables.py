@@ -1,86 +1,92 @@
 """Choose the array that holds the channels: by its name, or because no other one can."""
 
+import itertools
 import math
 import re
 from collections import defaultdict
+from contextlib import suppress
+
+import numpy as np
 
 from .messages import ChannelFileError, bullet_list, choices, option
-from .stored import EMPTY, Catalog, StoredArray, pair, stack
+from .stored import EMPTY, Catalog, Shape, StoredArray, pair, stack
 
+QUADRIGA_LIB = re.compile(r"/?channel_[0-9*]+/(Snap_[0-9*]+/)?coeff_(re|im)")
 _PART_WORDS = [
-    (style(real), style(imag))
-    for real, imag in (
-        ("real", "imag"),
-        ("real", "imaginary"),
-        ("re", "im"),
-        ("r", "i"),
-        ("i", "q"),
-    )
+    style(words).split()
+    for words in ("real imag", "real imaginary", "re im", "r i", "i q")
     for style in (str.lower, str.title, str.upper)
 ]
 # The other terms of y = Hx + n, which are often saved beside H.
 _SIGNAL_NAMES = {"x", "y", "n", "noise", "symbols", "pilots"}
 _NUMBER = re.compile(r"([0-9]+)")
+_SUBSCRIPTS = re.compile(r"([({][0-9:*, ]+[)}])")
 
 
 def select_variable(catalog: Catalog, variable: str | None) -> tuple[str, StoredArray]:
+    if variable is not None and (array := _look_up(catalog, variable)):
+        return variable, array
+    candidates, unreadable = _candidates(catalog), catalog.unreadable()
+    problem = f"{'several arrays could' if candidates else 'no array in it can'} be the channels"
     if variable is not None:
-        if array := _look_up(catalog, variable):
-            return variable, array
-        raise ChannelFileError(
-            f"it has no array {variable!r}, which {option('variable')} names. "
-            + _contents(catalog, _candidates(catalog))
-        )
-    candidates = _candidates(catalog)
-    if len(candidates) == 1:
+        problem = f"it has no array {variable!r}, which {option('variable')} names"
+    elif len(candidates) == 1:
         [(name, array)] = candidates.items()
         # Beside an unreadable entry, a real array is more likely to be positions or delays.
-        if array.is_complex or not catalog.unreadable():
+        if array.is_complex or not unreadable:
             return name, array
-    problem = "several arrays could be" if candidates else "no array in it can be"
-    raise ChannelFileError(f"{problem} the channels. {_contents(catalog, candidates)}")
-
-
-def _contents(catalog: Catalog, candidates: dict[str, StoredArray]) -> str:
     if candidates:
-        listed = [(name, str(array)) for name, array in candidates.items()]
-        unreadable = bullet_list(catalog.unreadable())
-        return f"Choose one:{choices('variable', listed)}" + (
-            f"\nThese cannot be read:{unreadable}" if unreadable else ""
-        )
+        offer = choices("variable", [(name, str(array)) for name, array in candidates.items()])
+        offer += f"\nThese cannot be read:{bullet_list(unreadable)}" if unreadable else ""
+        raise ChannelFileError(f"{problem}. Choose one:{offer}")
     lines = [f"{name} {reason}." for name, reason in catalog.refused.items()]
     lines += [f"{name} is {array}, not a matrix." for name, array in catalog.arrays.items()]
-    return f"It holds:{bullet_list(lines)}" if lines else "It holds nothing."
+    raise ChannelFileError(f"{problem}. It holds:{bullet_list(lines) or ' nothing.'}")
 
 
 def _look_up(catalog: Catalog, variable: str) -> StoredArray | None:
     """Resolve a name, a name with * for numbers, or two of these as `real,imag`."""
-    for name in (variable, _as_path(variable)):
-        if name in catalog.arrays:
-            return catalog.arrays[name]
-        if name in catalog.refused:
-            raise ChannelFileError(f"{name} {catalog.refused[name]}.")
-    if name.count(",") == 1:
-        real, imag = (_look_up(catalog, part.strip()) for part in name.split(","))
-        if real is None or imag is None:
-            return None
-        if not _are_parts(real, imag):
-            raise ChannelFileError(
-                f"{option('variable')} {variable!r} must name a real and an imaginary part, both "
-                f"real-valued and of one shape, but they are {real} and {imag}."
-            )
-        return pair(real, imag)
-    return _stack_matches(catalog, name, [*catalog.arrays, *catalog.refused])
+    names = [*catalog.arrays, *catalog.refused]
+    for name in (variable, _as_path(variable, catalog.grids), _as_path(variable, {})):
+        if array := catalog.arrays.get(name) or _stack_matches(catalog, name, names):
+            return array
+    parts = re.split(r",(?![0-9:*, ]*[)}])", variable)
+    real, imag = (_look_up(catalog, x.strip()) for x in parts) if len(parts) == 2 else (None, None)
+    if real and imag and not _are_parts(real, imag):
+        raise ChannelFileError(
+            f"{option('variable')} {variable!r} must name a real and an imaginary part, both "
+            f"real-valued and of one shape, but they are {real} and {imag}."
+        )
+    return real and imag and pair(real, imag)
 
 
-def _as_path(variable: str) -> str:
-    """Accept MATLAB's `c(2).coeff` and `H{:,1}`, and HDF5's leading slash."""
-    path = re.sub(
-        r"[({]([0-9:*, ]+)[)}]",
-        lambda index: "/" + index[1].replace(" ", "").replace(",", "/").replace(":", "*"),
-        variable,
-    )
-    return path.replace(".", "/").strip().lstrip("/")
+def _as_path(variable: str, grids: dict[str, list[Shape]]) -> str:
+    """Turn MATLAB's `c(2).coeff` or `H{:,1}` into a name, which has no number for a length of 1."""
+    path: list[str] = []
+    shapes: list[Shape] = []
+    for word in filter(None, re.split("[./]|" + _SUBSCRIPTS.pattern, variable.strip())):
+        words = [word]
+        if _SUBSCRIPTS.fullmatch(word):
+            words = word[1:-1].replace(" ", "").replace(":", "*").split(",")
+            words = _without_ones(words, shapes.pop(0)) if shapes else words
+        elif word in ("1", "*") and shapes and math.prod(shapes[-1]) == 1:
+            words = []
+        if words:
+            path += words
+            shapes = list(grids.get("/".join(path).replace("*", "1"), []))
+    return "/".join(path)
+
+
+def _without_ones(subscripts: list[str], shape: Shape) -> list[str]:
+    """As in MATLAB, the last subscript counts through all the remaining axes."""
+    *first, last = subscripts
+    rest = shape[len(first) :] or (1,)
+    if last.isdecimal() and 0 < int(last) <= math.prod(rest):
+        first += [str(i + 1) for i in np.unravel_index(int(last) - 1, rest, order="F")]
+    else:
+        first += [last] * len(rest)
+    lengths = itertools.chain(shape, itertools.repeat(1))
+    return [word for word in first if next(lengths) > 1 or word not in ("1", "*")]
 
 
 def _stack_matches(catalog: Catalog, pattern: str, names: list[str]) -> StoredArray | None:
@@ -91,11 +97,11 @@ def _stack_matches(catalog: Catalog, pattern: str, names: list[str]) -> StoredAr
         for name in names
         if (match := expression.fullmatch(name)) and catalog.refused.get(name) != EMPTY
     }
-    if not found:
-        return None
-    for name in found.values():
+    for name in (pattern, *found.values()):
         if name in catalog.refused:
             raise ChannelFileError(f"{name} {catalog.refused[name]}.")
+    if not found:
+        return None
     grid = tuple(len(set(numbers)) for numbers in zip(*found, strict=True))
     if math.prod(grid) != len(found):
         raise ChannelFileError(
@@ -126,9 +132,8 @@ def _candidates(catalog: Catalog) -> dict[str, StoredArray]:
 
 
 def _long_axes(array: StoredArray) -> int:
-    return sum(length > 1 for length in array.shape[array.stacked_axes :]) + (
-        array.stacked_axes if array.is_complex else 0
-    )
+    own_axes = sum(length > 1 for length in array.shape[array.stacked_axes :])
+    return own_axes + (array.stacked_axes if array.is_complex else 0)
 
 
 def _with_series(catalog: Catalog) -> dict[str, StoredArray]:
@@ -140,25 +145,17 @@ def _with_series(catalog: Catalog) -> dict[str, StoredArray]:
     for names in families.values():
         columns = zip(*map(_NUMBER.split, names), strict=True)
         pattern = "".join(column[0] if len(set(column)) == 1 else "*" for column in columns)
-        series = _series(catalog, pattern, names)
-        if series:
-            arrays[pattern] = series
+        is_lib = QUADRIGA_LIB.match(pattern) and not catalog.from_matlab
+        # Only the number of paths may differ from user to user: QuaDRiGa's third axis.
+        paths = {pattern.count("*") + (0 if is_lib else 2)} if "coeff" in pattern.lower() else set()
+        with suppress(ChannelFileError):
+            series = _stack_matches(catalog, pattern, names) if len(names) > 1 else None
+            if series and series.padded_axes <= paths:
+                arrays[pattern] = series
         # Cells and QuaDRiGa's mat_save number the parts of one whole. H1 and H2 may be unrelated.
-        if not (series and re.search(r"/\*(/|$)|^channel_\*_", pattern)):
+        if not (pattern in arrays and (is_lib or re.search(r"/\*(/|$)|^channel_\*_", pattern))):
             arrays.update((name, catalog.arrays[name]) for name in names if name in catalog.arrays)
     return arrays
-
-
-def _series(catalog: Catalog, pattern: str, names: list[str]) -> StoredArray | None:
-    if len(names) < 2:
-        return None
-    try:
-        series = _stack_matches(catalog, pattern, names)
-    except ChannelFileError:
-        return None
-    # Only the number of paths, QuaDRiGa's third axis, may differ from user to user.
-    paths = {series.stacked_axes + 2} if series and "coeff" in pattern.lower() else set()
-    return series if series and series.padded_axes <= paths else None
 
 
 def _with_pairs(arrays: dict[str, StoredArray]) -> dict[str, StoredArray]:
