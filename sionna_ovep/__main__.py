@@ -1,5 +1,6 @@
 """The entry point of `sionna-ovep` and of `python -m sionna_ovep`."""
 
+import gc
 import sys
 
 
@@ -8,7 +9,9 @@ def main() -> int:
         from . import cli
     except ModuleNotFoundError as error:  # after an install with --no-deps
         sys.exit(f"sionna-ovep: error: {error}; install it with: pip install {error.name}")
-    return cli.main()
+    status = cli.main()
+    gc.freeze()  # Python would spend a second at its exit on collecting the framework's objects
+    return status
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -49,9 +50,35 @@ def test_simulate_prints_a_table_and_writes_its_files(command):
     stored = json.loads(Path("run/results.json").read_text())
     assert (stored["settings"]["seed"], stored["versions"]["sionna"]) == (7, hosts.sionna_version())
     assert Path("run/ber.png").read_bytes().startswith(b"\x89PNG")
+    total, *stages = map(float, re.findall(r"([\d.]+) s", out.splitlines()[-1]))
+    assert len(stages) == 4
+    assert sum(stages) == pytest.approx(total, abs=0.3)
     status, _, err = command(f"{SMALL} --seed 8")
     assert status == 1
     assert "seed was 7, now 8" in err
+
+
+def test_a_plugin_is_needed_to_simulate_but_not_to_plot(command, own_table, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    Path("mine.py").write_text(
+        "from sionna_ovep.simulation import register_detector\n"
+        "register_detector('ones', lambda link: lambda y, h, s: 0 * h.real[:, :2] + 1)"
+    )
+    line = f"{SMALL} --plugin mine.py --detectors ones --metric ser"
+    status, out, _ = command(line)
+    assert status == 0
+    assert float(out.splitlines()[2].split()[2]) == pytest.approx(0.75, abs=0.06)
+    assert Path("run/ser.png").exists()
+
+    Path("mine.py").write_text(Path("mine.py").read_text().replace("+ 1", "- 1"))
+    status, _, err = command(line)
+    assert status == 1
+    assert "--afresh 'ones'" in err
+    assert command(f"{line} --afresh ones")[0] == 0
+
+    del own_table["ones"]
+    status, out, _ = command("plot run --ser 0.9")
+    assert (status, out.splitlines()[2].split()) == (0, ["ones", "<", "0"])
 
 
 def test_flags_override_a_scenario_file(command):
@@ -79,6 +106,9 @@ def test_a_run_that_cannot_start_leaves_the_folder_free(command):
         ("simulate missing.toml", "missing.toml: No such file"),
         ("simulate --channel-file missing.npy", "missing.npy"),
         ("simulate --out saved/results.json", "is a file"),
+        ("simulate --plugin missing.py", "missing.py: No such file"),
+        ("simulate --detectors my-zf", "--plugin"),
+        ("plot saved --ser 0.1", "no SER"),
         ("plot nowhere", "nowhere does not exist"),
         ("plot saved --ber 2", "--ber 2"),
         ("plot saved --out saved/results.json", "must end in .png"),

@@ -29,6 +29,18 @@ SETTINGS = {
     "max_vectors": "50100",
 }
 PATIENCE = 180
+PLUGIN = """
+import blocks
+from sionna_ovep.simulation import register_detector
+
+register_detector("mine", lambda link, equalizer="lmmse": blocks.linear(link, equalizer))
+"""
+BLOCKS = """
+def linear(link, equalizer):
+    from sionna.phy.mimo import LinearDetector
+
+    return LinearDetector(equalizer, "bit", "app", constellation=link.constellation)
+"""
 
 
 def counts_of(results):
@@ -172,6 +184,39 @@ def test_a_lost_workers_batches_are_counted_once(cluster, start_run, tmp_path, u
     assert "connection to the Dask scheduler was lost" in err
 
 
+def test_a_plugin_runs_on_workers_that_lack_its_files(cluster, start_run, tmp_path, undisturbed):
+    _, address, add_worker = cluster
+    add_worker()
+    add_worker()
+    (tmp_path / "mine").mkdir()
+    (tmp_path / "mine" / "plugin.py").write_text(PLUGIN)
+    (tmp_path / "mine" / "blocks.py").write_text(BLOCKS)
+    flags = "--plugin", "mine/plugin.py", "--scheduler", address
+    assert finish(start_run(*flags, "--detectors=ovep,mine"))[0] == 0
+    renamed = {
+        (p[0], p[1].replace("sionna-lmmse", "mine"), p[2]): c for p, c in undisturbed.items()
+    }
+    for point, counts in counts_of(load_results(tmp_path / "run")).items():
+        assert counts.bit_errors == pytest.approx(renamed[point].bit_errors, abs=2)
+        assert counts.units == renamed[point].units
+
+    status, err = finish(start_run(*flags, "--detectors=mine:equalizer=nonsense"))
+    assert status == 1
+    assert "building the detector mine failed" in err
+
+
+def test_a_late_worker_without_the_package(cluster, start_run, tmp_path):
+    _, address, add_worker = cluster
+    process = start_run("--scheduler", address)
+    assert "waiting for one" in process.stderr.readline()
+    (tmp_path / "site" / "sionna_ovep").mkdir(parents=True)
+    (tmp_path / "site" / "sionna_ovep" / "__init__.py").touch()
+    add_worker(PYTHONPATH=str(tmp_path / "site"))
+    status, err = finish(process)
+    assert status == 1
+    assert "a worker cannot load this version of sionna-ovep" in err
+
+
 def test_a_channel_file_missing_on_a_worker(cluster, tmp_path):
     _, address, add_worker = cluster
     add_worker()
@@ -182,23 +227,12 @@ def test_a_channel_file_missing_on_a_worker(cluster, tmp_path):
         simulate(scenario, progress=False)
 
 
-@pytest.mark.parametrize(
-    ("name", "text", "message"),
-    [
-        (
-            "sionna_no_rt-0.dist-info/METADATA",
-            f"Name: sionna-no-rt\nVersion: {hosts.generation()}.99.0\n",
-            ".99.0 instead of",
-        ),
-        ("sionna_ovep/__init__.py", "", "a worker cannot load this version of sionna-ovep"),
-    ],
-    ids=["sionna", "sionna-ovep"],
-)
-def test_a_worker_with_other_packages(cluster, start_run, tmp_path, name, text, message):
+def test_a_worker_with_another_sionna(cluster, start_run, tmp_path):
     _, address, add_worker = cluster
-    (tmp_path / "site" / name).parent.mkdir(parents=True)
-    (tmp_path / "site" / name).write_text(text)
+    metadata = tmp_path / "site" / "sionna_no_rt-0.dist-info" / "METADATA"
+    metadata.parent.mkdir(parents=True)
+    metadata.write_text(f"Name: sionna-no-rt\nVersion: {hosts.generation()}.99.0\n")
     add_worker(PYTHONPATH=str(tmp_path / "site"))
     status, err = finish(start_run("--scheduler", address))
     assert status == 1
-    assert message in err
+    assert ".99.0 instead of" in err

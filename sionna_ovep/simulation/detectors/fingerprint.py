@@ -2,6 +2,7 @@
 
 import dis
 import hashlib
+import os
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
@@ -13,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-_LIBRARIES = (sysconfig.get_path("stdlib"), str(Path(__file__).parents[2]), "<frozen")
+_LIBRARIES = (sysconfig.get_path("stdlib"), Path(__file__).parents[2])
 _PLAIN = (bool, int, float, complex, str, bytes, Path, range, np.generic, type(None))
 # Python writes these into a class, and they depend on where it stands.
 _INCIDENTAL = {"__module__", "__doc__", "__firstlineno__", "__dict__", "_abc_impl", "__slotnames__"}
@@ -22,7 +23,7 @@ _INCIDENTAL = {"__module__", "__doc__", "__firstlineno__", "__dict__", "_abc_imp
 def is_users_file(path: str) -> bool:
     """Return whether code is neither Python's, nor installed, nor this package's."""
     installed = {"site-packages", "dist-packages"}.intersection(Path(path).parts)
-    return not installed and not path.startswith(_LIBRARIES)
+    return not installed and not path.startswith(("<frozen", *(f"{p}{os.sep}" for p in _LIBRARIES)))
 
 
 def is_users_module(module: Any) -> bool:

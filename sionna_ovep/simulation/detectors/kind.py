@@ -44,6 +44,8 @@ class Kind:
     takes_prior = False
     takes_mix = False
     knows_sent = False
+    #: Whether it may use Sionna's random generators, which are then seeded for it.
+    may_draw = False
     #: The settings that an entry may have, and their parsers.
     parsers: Mapping[str, values.Parser] = {}
 

@@ -120,6 +120,7 @@ class Plugin(Kind):
     takes_mix: bool = False
     tensors: bool | None = None
     state: Fingerprint | str = ""
+    may_draw = True
 
     def check(self, options: Options) -> dict[str, Any]:
         try:

@@ -67,10 +67,9 @@ class Detection:
             if isinstance(output, Searched):
                 output, finished = output
                 work += Counts(searches=finished.size, finished_searches=int(finished.sum()))
-            is_array = isinstance(output, np.ndarray)
-            pieces.append(output if is_array else self._framework.to_numpy(output))
+            pieces.append(self._framework.to_numpy(output))
         work += Counts(seconds=time.perf_counter() - start)
-        llr = np.concatenate(pieces, dtype=self._dtype)
+        llr: Any = np.concatenate(pieces, dtype=self._dtype)
         return (llr if self._hard_llr is None else (2 * llr - 1) * self._hard_llr), work
 
     def _graph(self, y: Any, h: Any, no: Any, *prior: Any) -> Callable[..., Any]:

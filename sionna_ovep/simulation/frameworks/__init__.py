@@ -4,6 +4,7 @@
 whose names agree, and one of these two modules.
 """
 
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -31,7 +32,7 @@ def load() -> Any:
     """Import the framework, without its start-up messages, and return its adapter."""
     name = f".sionna{supported_generation()}"
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-    with _without_stderr():
+    with _without_stderr(), _without_garbage_collection():
         return import_module(name, __name__)
 
 
@@ -49,6 +50,18 @@ def share_gpu() -> None:
 def limit_threads(count: int) -> None:
     """Limit this process to `count` computing threads; a framework reads this when it loads."""
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(count)))
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    # A framework's import makes many objects that stay, and would search them many times.
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 @contextmanager

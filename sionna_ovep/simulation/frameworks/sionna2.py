@@ -55,7 +55,7 @@ def padded(value: Any, zeros: int) -> Any:
 
 
 def to_numpy(value: Any) -> np.ndarray:
-    return value.numpy(force=True)
+    return value.numpy(force=True) if is_tensor(value) else np.asarray(value)
 
 
 def cast(value: Any, precision: str) -> Any:

@@ -33,7 +33,8 @@ class CodedLink(UncodedLink):
 
     def _decode(self, method: Callable[..., Any], llr: Any) -> list[Any]:
         with self._stopwatch.stage("decoder"):
-            return list(map(method, self._groups, layout.split(self.setup, llr)))
+            parts = layout.split(self.setup, self._framework.tensor(llr))
+            return list(map(method, self._groups, parts))
 
     def _draw_bits(self, units: Any) -> list[Sent]:
         return [group.draw(self._source, units) for group in self._groups]

@@ -91,6 +91,5 @@ def seeded_chunks(
 
 def error_counts(bits: Any, llr: Any) -> Counts:
     """Count errors in arrays or tensors of shape `[units, blocks per unit, bits per block]`."""
-    framework = frameworks.load()
-    bits, llr = (framework.to_numpy(framework.tensor(value)) for value in (bits, llr))
+    bits, llr = map(frameworks.load().to_numpy, (bits, llr))
     return block_counts(np.count_nonzero((llr > 0) != bits, axis=-1)) + Counts(bits=bits.size)

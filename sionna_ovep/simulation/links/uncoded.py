@@ -72,8 +72,8 @@ class UncodedLink:
                     continue
                 samples = self._samples(sent, signal, part.snr_db, kept)
                 for name in part.detectors:
-                    # A detector that draws random numbers must not depend on the others.
-                    framework.seed(derive_seed(seed, first, part.snr_db))
+                    if entries[name].kind.may_draw:
+                        framework.seed(derive_seed(seed, first, part.snr_db))
                     totals[part][name] += self._count(self._detection(entries[name]), *samples)
                 if units.stop <= first + drawn:
                     yield Outcome(part, totals[part], self._stopwatch.take())
@@ -119,12 +119,12 @@ class UncodedLink:
             nonlocal work
             llr, more = detection(y, h, no, *known, *prior)
             work += more
-            return framework.tensor(llr)
+            return llr
 
         decoded, detected = self.receive(detect, entry.takes_prior)
         self._stopwatch.seconds["detectors"] += work.seconds
         decoded = [framework.to_numpy(llr) for llr in decoded]
-        detected = layout.split(setup, framework.to_numpy(detected))
+        detected = layout.split(setup, detected)
         counts = count_groups(setup, sent, decoded, detected, soft=not entry.is_hard)
         # An unfinished search makes the curve of every modulation a bound.
         each = dict.fromkeys(counts.by_modulation, replace(work, seconds=0))

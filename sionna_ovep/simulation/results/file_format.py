@@ -89,7 +89,8 @@ def _from_version_1(stored: Mapping[str, Any]) -> dict[str, Any]:
 def _fields(stored: Mapping[str, Any]) -> dict[str, Any]:
     settings, links = dict(stored["settings"]), [dict(link) for link in stored["links"]]
     records = {name: Record(**record) for name, record in stored["detectors"].items()}
-    points, orders = {}, {}
+    points = {}
+    orders: dict[int, list[str]] = {}
     for row in stored["points"]:
         counts = _counts(row)
         names = list(counts.by_modulation)
