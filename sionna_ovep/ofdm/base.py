@@ -1,16 +1,18 @@
 """The layer that runs a MIMO detector on a resource grid."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from ..core import checks
 from ..detectors.base import Detector
 from ..engines import Array
 from ..hosts import adapter
-from . import elements, inputs
+from . import elements, inputs, padding
 from .layout import Layout
 from .problems import Problems
 
 host = adapter()
+xp, bridge = host.xp, host.bridge
 
 FORMAT_VERSION = 2
 
@@ -61,27 +63,49 @@ class GridDetector(host.Layer):  # type: ignore[name-defined]
         return self._detector.active_backend()
 
     def call(
-        self, y: Array, h_hat: Array, err_var: Array, no: Array, *, prior: Array = None
+        self,
+        y: Array,
+        h_hat: Array,
+        err_var: Array,
+        no: Array,
+        *,
+        prior: Array = None,
+        stream_bits: Array = None,
     ) -> Array:
         layout, detector = self._layout, self._detector
         output, bits = detector.output_kind, detector.num_bits_per_symbol
         y, h_hat, err_var, no = inputs.signals(layout, y, h_hat, err_var, no)
+        batch, sends = bridge.static_shape(y)[0], None
         if prior is not None:
-            prior = inputs.prior(layout, prior, y, output, bits)
+            prior = inputs.soft_values("prior", layout, prior, batch, output, bits)
             prior = elements.from_streams(layout, prior, bits if output == "bit" else 2**bits)
-        problems = Problems(
-            layout,
-            *(self._as_complex(y), self._as_complex(h_hat)),
-            *(self._as_real(err_var), self._as_real(no)),
-            None if layout.pattern is None else self._as_complex(layout.pattern.pilots),
-            None,
-        )
+        if stream_bits is not None:
+            stream_bits = self._as_real(inputs.stream_bits(layout, stream_bits, batch))
+            sends = xp.astype(stream_bits > 0, stream_bits)
+            stream_bits = elements.take(stream_bits, layout.wanted, 1)[:, :, None, None]
+        y, h_hat = self._as_complex(y), self._as_complex(h_hat)
+        err_var, no = self._as_real(err_var), self._as_real(no)
+        pilots = None if layout.pattern is None else self._as_complex(layout.pattern.pilots)
+        problems = Problems(layout, y, h_hat, err_var, no, pilots, sends)
         detected = []
         for patch in problems.tiling.patches:
             y, h, noise = problems.of(patch)
             own = None if prior is None else elements.select(prior, patch.in_elements, 2)
-            detected.append(detector(y, h, prior=own, **noise))
+            detected.append(detector(y, h, prior=own, stream_bits=stream_bits, **noise))
         return elements.to_streams(layout, problems.tiling, detected, flatten=output == "bit")
+
+    def unpad(self, llr: Array, stream_bits: Array) -> list[Any]:
+        """Split the bit output of a call with `stream_bits` into each stream's own LLRs.
+
+        Returns:
+            An entry for each stream, transmitter by transmitter: `[batch_size, num_data_symbols *
+            its bits]`, or a list of such rows if `stream_bits` is given for each batch item.
+        """
+        return padding.unpad(self._layout, self._detector.num_bits_per_symbol, llr, stream_bits)
+
+    def pad(self, llrs: Sequence[Any]) -> Array:
+        """Undo `unpad`, which makes a `prior` of each stream's own LLRs."""
+        return padding.pad(self._layout, self._detector.num_bits_per_symbol, llrs)
 
     def get_config(self) -> dict[str, Any]:
         """Return the grid's layout in place of Sionna's objects, which cannot be stored."""

@@ -22,14 +22,14 @@ def grid_first(x: Array) -> Array:
 def select(x: Array, selection: Selection, axis: int) -> Array:
     """Replace an axis by `[matrices, uses]`."""
     shape = xp.shape(x)
-    x = x if selection.indices is None else _take(x, selection.indices, axis)
+    x = x if selection.indices is None else take(x, selection.indices, axis)
     return xp.reshape(x, [*shape[:axis], *selection.shape, *shape[axis + 1 :]])
 
 
 def columns(h: Array, streams: Table) -> Array:
     """Select each receiver's own list of entries of the last axis."""
     last = len(h.shape) - 2
-    return xp.stack([_take(h[:, receiver], own, last) for receiver, own in enumerate(streams)], 1)
+    return xp.stack([take(h[:, receiver], own, last) for receiver, own in enumerate(streams)], 1)
 
 
 def from_streams(layout: Layout, values: Array, width: int) -> Array:
@@ -38,7 +38,7 @@ def from_streams(layout: Layout, values: Array, width: int) -> Array:
     values = xp.reshape(values, [batch, len(layout.slot_of_data), width])
     values = xp.concat([values, xp.zeros_like(values[:, :1])], 1)
     slots = [layout.receivers, layout.elements, layout.per_receiver]
-    return xp.reshape(_take(values, layout.data_of_slot, 1), [batch, *slots, width])
+    return xp.reshape(take(values, layout.data_of_slot, 1), [batch, *slots, width])
 
 
 def to_streams(layout: Layout, tiling: Tiling, detected: list[Array], flatten: bool) -> Array:
@@ -53,8 +53,8 @@ def to_streams(layout: Layout, tiling: Tiling, detected: list[Array], flatten: b
     slots = xp.reshape(slots, [batch, len(layout.data_of_slot), *tail])
     transmitters, streams, symbols = layout.data_shape
     tail = [math.prod([symbols, *tail])] if flatten else [symbols, *tail]
-    return xp.reshape(_take(slots, layout.slot_of_data, 1), [batch, transmitters, streams, *tail])
+    return xp.reshape(take(slots, layout.slot_of_data, 1), [batch, transmitters, streams, *tail])
 
 
-def _take(x: Array, table: Table, axis: int) -> Array:
+def take(x: Array, table: Table, axis: int) -> Array:
     return xp.take(x, xp.indices(table, x), axis)

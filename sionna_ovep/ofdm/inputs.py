@@ -37,43 +37,42 @@ def signals(
     return y, h_hat, err_var, _broadcastable("no", no, link, "first")
 
 
-def prior(layout: Layout, value: Any, y: Array, output: str, bits: int) -> Array:
+def soft_values(
+    name: str, layout: Layout, value: Any, batch: int | None, output: str, bits: int
+) -> Array:
+    """Return an argument that is laid out as the soft output is."""
     transmitters, streams, symbols = layout.data_shape
-    batch = bridge.static_shape(y)[0]
     axes: Axes = {"batch_size": batch, "num_tx": transmitters, "num_streams_per_tx": streams}
     if output == "bit":
         axes["num_data_symbols * num_bits_per_symbol"] = symbols * bits
     else:
         axes |= {"num_data_symbols": symbols, "num_points": 2**bits}
-    return _exact("prior", value, "real", axes, f"it is laid out as the soft {output!r} output is")
+    return _exact(name, value, "real", axes, f"it is laid out as the soft {output!r} output is")
 
 
 def stream_bits(layout: Layout, value: Any, batch: int | None) -> Array:
     """Return `[batch or 1, streams]`. The MIMO detector checks the values."""
-    transmitters, per_transmitter = layout.shape[:2]
-    axes: Axes = {
-        "batch_size": batch,
-        "num_tx": transmitters,
-        "num_streams_per_tx": per_transmitter,
-    }
-    forms = f"{_describe(axes)}, with or without its first axis, or with the last two as one"
-    x = tensor("stream_bits", value, ("real",), forms, 0)
-    shape = bridge.static_shape(x)
-    if lists_all_streams(layout, shape):
-        leading = xp.shape(x)[:-1]
-        x = xp.reshape(x, [*leading, transmitters, per_transmitter])
-    elif len(shape) == 1 and shape[0] != 1:  # it could mean transmitters or the streams of each
-        raise ValueError(f"`stream_bits` must have shape {forms}, got {list(shape)}")
-    x = _broadcastable("stream_bits", x, axes, "last")
-    x = xp.broadcast_to(x, [xp.shape(x)[0], transmitters, per_transmitter])
-    return xp.reshape(x, [xp.shape(x)[0], layout.streams])
+    x = tensor("stream_bits", value, ("real",), "[batch_size, num_tx, num_streams_per_tx]", 0)
+    return per_stream(xp, x, layout.shape[:2], batch)
 
 
-def lists_all_streams(layout: Layout, shape: tuple[int | None, ...]) -> bool:
-    """Tell whether a `stream_bits` has one axis for the streams of all transmitters."""
-    if len(shape) == 1:
-        return _agree(shape[0], layout.streams)
-    return len(shape) == 2 and shape[1] == layout.streams
+def per_stream(namespace: Any, x: Array, streams: tuple[int, ...], batch: int | None) -> Array:
+    """Bring any form of `stream_bits` to `[batch or 1, streams]`, in NumPy or on the host."""
+    given, total = tuple(x.shape), streams[0] * streams[1]
+    is_one_list = len(given) == 1 and _agree(given[0], total)
+    if is_one_list or (len(given) == 2 and given[1] == total):
+        x = namespace.reshape(x, [*namespace.shape(x)[:-1], *streams])
+    axes: Axes = {"batch_size": batch, "num_tx": streams[0], "num_streams_per_tx": streams[1]}
+    # A shorter list could mean the transmitters or the streams of each.
+    is_ambiguous = len(x.shape) == 1 and given[0] != 1
+    x = x[(*[None] * (3 - len(x.shape)), ...)]
+    if is_ambiguous or not _broadcasts(tuple(x.shape), axes):
+        raise ValueError(
+            f"`stream_bits` must have shape {_describe(axes)} or [batch_size, {total}], where the "
+            f"batch axis may be left out and any axis may be 1, got {list(given)}"
+        )
+    items = namespace.shape(x)[0]
+    return namespace.reshape(namespace.broadcast_to(x, [items, *streams]), [items, total])
 
 
 def _exact(
@@ -92,14 +91,17 @@ def _broadcastable(name: str, value: Any, axes: Axes, end: str) -> Array:
     given = tensor(name, value, ("real",), f"broadcastable to {_describe(axes)}", 0)
     missing = [None] * (len(axes) - len(given.shape))
     x = given[(..., *missing) if end == "first" else (*missing, ...)]
-    shape = bridge.static_shape(x)
-    pairs = zip(shape, axes.values(), strict=False)
-    if len(shape) != len(axes) or not all(size == 1 or _agree(size, full) for size, full in pairs):
+    if not _broadcasts(bridge.static_shape(x), axes):
         raise ValueError(
             f"`{name}` must be a scalar or have the {end} axes of {_describe(axes)}, "
             f"any of which may be 1, got shape {list(given.shape)}"
         )
     return x
+
+
+def _broadcasts(shape: tuple[int | None, ...], axes: Axes) -> bool:
+    pairs = zip(shape, axes.values(), strict=False)
+    return len(shape) == len(axes) and all(size == 1 or _agree(size, full) for size, full in pairs)
 
 
 def _agree(size: int | None, other: int | None) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..engines import Array
 from ..hosts import adapter
-from .elements import columns, grid_first, select
+from .elements import columns, grid_first, select, take
 from .layout import Layout
 from .patches import Patch
 
@@ -54,7 +54,7 @@ class Problems:
             errors = _all_streams(layout, err_var, link, grid)
             pilots = xp.reshape(pilots, [-1])
             pilots = xp.concat([pilots, xp.zeros_like(pilots[:1])], 0)
-            self._pilots = xp.take(pilots, xp.indices(layout.pilot_index, pilots), 0)
+            self._pilots = take(pilots, layout.pilot_index, 0)
         self._errors = grid_first(errors)
 
     def of(self, patch: Patch) -> tuple[Array, Array, dict[str, Array]]:
@@ -75,8 +75,9 @@ class Problems:
         xp.refuse(variance < 0, "`err_var` is negative; pass a variance of zero or more")
 
         has_interference = layout.receivers > 1
-        if self._pilots is not None or (has_interference and unknown is not None):
-            h = h * xp.astype(unknown, h)[..., None, :]  # type: ignore[index]
+        # The detector itself ignores its own silent streams, which saves a copy of H.
+        if unknown is not None and (has_interference or self._pilots is not None):
+            h = h * xp.astype(unknown, h)[..., None, :]
         if not has_interference:
             return y, h, {"no": variance}
         s = _covariance(columns(h, layout.interfering), variance, self._antennas)

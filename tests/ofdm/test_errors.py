@@ -30,14 +30,35 @@ from sionna_ovep import ofdm
         ("no", lambda no: 1j, TypeError, "`no` must be a real"),
         ("prior", lambda p: p[..., :16], ValueError, "`prior` .*num_bits_per_symbol=64"),
         ("prior", lambda p: p.reshape(2, 2, 2, 16, 4), ValueError, "`prior` must have shape"),
+        ("stream_bits", lambda _: [2, 4], ValueError, r"`stream_bits` .*4\].*got \[2\]"),
+        ("stream_bits", lambda _: [[2] * 4] * 3, ValueError, "`stream_bits` .*batch_size=2"),
+        ("stream_bits", lambda _: [[[[2]]]], ValueError, "`stream_bits` must have shape"),
+        ("stream_bits", lambda _: [2, 4, 6, 2], ValueError, "`stream_bits`.*got 6"),
+        ("stream_bits", lambda _: [2, 4, -2, 2], ValueError, "`stream_bits`.*got -2"),
+        ("stream_bits", lambda _: "qpsk", TypeError, "`stream_bits` must be a real"),
     ],
 )
 def test_bad_call(link, name, spoil, error, message):
     arguments = dict(zip(("y", "h_hat", "err_var", "no"), link.inputs, strict=True))
     arguments["prior"] = np.zeros(link.bits.shape)
-    arguments[name] = spoil(arguments[name])
+    arguments[name] = spoil(arguments.get(name))
     with pytest.raises(error, match=message):
         ofdm.OvEPDetector("bit", *link.setup)(**arguments)
+
+
+def test_bad_padding(link):
+    detector, llr = ofdm.OvEPDetector("bit", *link.setup), np.zeros(link.bits.shape)
+    traced = tf.function(lambda bits: detector.unpad(llr, bits), autograph=False)
+    for mistake, message in [
+        (lambda: detector.unpad(llr, [2, 3, 4, 4]), "even numbers from 0 to 4, got 3"),
+        (lambda: detector.unpad(llr, [2, 4]), "`stream_bits` must have shape"),
+        (lambda: detector.unpad(llr[0], 2), "`llr` must have shape"),
+        (lambda: traced(tf.constant(2)), "an array that is not traced"),
+        (lambda: detector.pad([llr[:, 0, 0]] * 3), "each of the 4 streams"),
+        (lambda: detector.pad([llr[:, 0, 0, :16]] * 4), r"one of \[0, 32, 64\], got \[2, 16\]"),
+    ]:
+        with pytest.raises((TypeError, ValueError), match=message):
+            mistake()
 
 
 def test_a_positional_prior_is_not_read_as_a_variance(link):

@@ -48,6 +48,20 @@ def test_graph_with_unknown_sizes_equals_eager(link, jit_compile):
     assert graph.get_concrete_function().output_shapes.as_list() == [None, *prior.shape[1:]]
 
 
+def test_link_adaptation_needs_no_new_trace(link):
+    detector = ofdm.OvEPDetector("bit", *link.setup, l=2)
+    y, h, err_var, _ = link.inputs
+    shapes = [(None, *y.shape[1:]), (None, *h.shape[1:]), [None] * 7, [None] * 3]
+    specs = list(map(tf.TensorSpec, shapes, [tf.complex128] * 2 + [tf.float64, tf.int32]))
+    graph = tf.function(lambda *x: detector(*x[:3], 0.05, stream_bits=x[3]), specs)
+    for bits, errors in (
+        ([[[2, 4], [0, 4]]], err_var),
+        ([[[0], [2]], [[4], [2]]], err_var[..., :1, :, :]),
+    ):
+        expected = detector(y, h, errors, 0.05, stream_bits=bits)
+        assert_allclose(graph(y, h, errors, bits), expected, rtol=1e-4, atol=1e-4)
+
+
 @pytest.mark.parametrize("link", ["uplink", "three cells"], indirect=True)
 def test_gradients_match_finite_differences(link):
     detector = ofdm.OvEPDetector("bit", *link.setup, l=2, precision="double")
