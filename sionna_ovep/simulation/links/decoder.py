@@ -1,40 +1,75 @@
 """Sionna's 5G LDPC code of one size."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import numpy as np
+
+from ...engines import native
+from ...engines.native.ldpc import Propagation
 from .. import frameworks
 from ..results.counts import LLR_LIMIT
 from ..settings.code_size import CodeSize
 
+# At the limit of its input, a saturated bit would have no extrinsic part left.
+_LLR_MAX = 2 * LLR_LIMIT
+
 
 class Code:
-    """Encodes `[codewords, k]` bits, and decodes `[codewords, n]` LLRs within `LLR_LIMIT`."""
+    """Encodes `[codewords, k]` bits, and decodes `[codewords, n]` LLRs within `LLR_LIMIT`.
+
+    Sionna's decoder runs in a graph, on a GPU, in an unknown version and without the kernel.
+    Elsewhere the kernel passes the same messages along the same edges.
+    """
 
     def __init__(
         self, size: CodeSize, bits_per_symbol: int, iterations: int, precision: str
     ) -> None:
-        framework = frameworks.load()
-        from sionna.phy.fec.ldpc import LDPC5GEncoder
+        self._framework = framework = frameworks.load()
+        from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 
-        self.encode = LDPC5GEncoder(size.k, size.n, bits_per_symbol, precision=precision)
-        #: The LLRs of the information bits.
-        self.payload = framework.compiled(self._decoder(iterations, precision, payload=True))
-        #: The LLRs of the bits that were sent.
-        self.posterior = framework.compiled(self._decoder(iterations, precision, payload=False))
-
-    def _decoder(self, iterations: int, precision: str, *, payload: bool) -> Any:
-        from sionna.phy.fec.ldpc import LDPC5GDecoder
-
-        code = self.encode
-        unsent_parity = code.n_ldpc - (code.k_ldpc - code.k) - 2 * code.z - code.n
-        return LDPC5GDecoder(
+        self.encode = code = LDPC5GEncoder(size.k, size.n, bits_per_symbol, precision=precision)
+        # The code's bits are the payload, fillers that are 0, and parity. The first 2 z are unsent.
+        sendable = np.r_[: code.k, code.k_ldpc : code.n_ldpc][2 * code.z :]
+        self._build = partial(
+            LDPC5GDecoder,
             code,
             hard_out=False,
-            return_infobits=payload,
             num_iter=iterations,
-            # At the limit of its input, a saturated bit would have no extrinsic part left.
-            llr_max=2 * LLR_LIMIT,
+            llr_max=_LLR_MAX,
             # Where there is nothing to prune, Sionna 1.2 prunes the whole graph.
-            prune_pcm=bool(unsent_parity > 0),
+            prune_pcm=len(sendable) > code.n,
             precision=precision,
         )
+        self._decoders: dict[bool, Callable[[Any], Any]] = {}
+        self._propagate = None
+        if frameworks.known_sionna() and native.instruction_sets():
+            self._propagate = Propagation(self._build().pcm, iterations, _LLR_MAX)
+            self._sent = sendable[framework.to_numpy(code.out_int)]
+
+    def payload(self, llr: Any) -> Any:
+        """Return the information bits' LLRs. A valid codeword stops, so only the signs count."""
+        return self._decode(llr, payload=True)
+
+    def posterior(self, llr: Any) -> Any:
+        """Return the LLRs of the bits that were sent, after all iterations."""
+        return self._decode(llr, payload=False)
+
+    def _decode(self, llr: Any, *, payload: bool) -> Any:
+        framework, code = self._framework, self.encode
+        if not (self._propagate and framework.on_cpu(llr)):
+            return self._sionnas(payload)(llr)
+        llr = framework.to_numpy(llr)
+        nodes = np.zeros((len(llr), self._propagate.bits), llr.dtype)
+        nodes[:, code.k : code.k_ldpc] = -_LLR_MAX
+        nodes[:, self._sent] = llr
+        nodes = self._propagate(nodes, leave_early=payload)
+        return framework.tensor(nodes[:, : code.k] if payload else nodes.take(self._sent, 1))
+
+    def _sionnas(self, payload: bool) -> Callable[[Any], Any]:
+        if payload not in self._decoders:
+            with self._framework.eagerly():
+                decoder = self._build(return_infobits=payload)
+            self._decoders[payload] = self._framework.compiled(decoder)
+        return self._decoders[payload]

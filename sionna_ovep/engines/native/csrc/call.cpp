@@ -25,12 +25,6 @@ std::vector<std::pair<std::string, const InstructionSet*>> supported() {
   return sets;
 }
 
-const InstructionSet& find_set(const std::string& wanted) {
-  for (const auto& [name, set] : supported())
-    if (name == wanted || wanted.empty()) return *set;
-  throw std::invalid_argument("this CPU cannot run the instruction set " + wanted);
-}
-
 // The numbers of a real array, row by row.
 std::vector<double> numbers_of(const Array& array) {
   std::ptrdiff_t count = 1;
@@ -138,6 +132,12 @@ std::vector<std::string> instruction_sets() {
   std::vector<std::string> names;
   for (const auto& [name, set] : supported()) names.push_back(name);
   return names;
+}
+
+const InstructionSet& find_set(const std::string& wanted) {
+  for (const auto& [name, set] : supported())
+    if (name == wanted || wanted.empty()) return *set;
+  throw std::invalid_argument("this CPU cannot run the instruction set " + wanted);
 }
 
 void set_noise_faults(std::map<std::string, std::string> messages) {

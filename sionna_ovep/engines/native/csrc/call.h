@@ -25,6 +25,9 @@ using Allocate = std::function<void*(const Shape&)>;
 // Those that this CPU can run, the fastest first.
 std::vector<std::string> instruction_sets();
 
+// Finds one by its name. An empty name means the fastest.
+const struct InstructionSet& find_set(const std::string& wanted);
+
 // Gives the messages for bad noise by name. They are kept in Python, since both engines use them.
 void set_noise_faults(std::map<std::string, std::string> messages);
 

@@ -5,6 +5,7 @@
 #include "ep/iterations.h"
 #include "ep/pairs/large_ep.h"
 #include "ep/real_ep.h"
+#include "ldpc/propagation.h"
 #include "worker.h"
 
 namespace ovep {

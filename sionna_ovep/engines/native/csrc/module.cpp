@@ -5,6 +5,7 @@
 #include <pybind11/stl.h>
 
 #include "call.h"
+#include "ldpc/binding.h"
 #include "sphere/binding.h"
 #include "tensorflow_op.h"
 #include "call/threads.h"
@@ -42,6 +43,7 @@ py::tuple detect_arrays(const std::vector<py::array>& arrays, const std::string&
 PYBIND11_MODULE(_kernel, module) {
   module.def("detect", &ovep::detect_arrays);
   module.def("instruction_sets", &ovep::instruction_sets);
+  module.def("propagate", &ovep::propagate_arrays);
   module.def("register_tensorflow_op", &ovep::register_tensorflow_op);
   module.def("set_noise_faults", &ovep::set_noise_faults);
   module.def("sphere_search", &ovep::sphere::search_arrays);

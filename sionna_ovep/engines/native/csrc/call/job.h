@@ -8,6 +8,8 @@
 #include <string>
 #include <vector>
 
+#include "../ldpc/decoding.h"
+
 namespace ovep {
 
 // A strided view whose leading axes are the batch. A broadcast axis has stride zero.
@@ -76,6 +78,7 @@ struct Kernel {
 
 struct InstructionSet {
   Kernel (*float32)(const Job&), (*float64)(const Job&);
+  void (*propagate)(Decoding&);
 };
 
 extern const InstructionSet portable;
