@@ -188,7 +188,7 @@ def test_subscripts_count_as_in_matlab(save, kind, shape):
     for number, member in enumerate(cells.ravel("F")):
         place = ",".join(str(i + 1) for i in np.unravel_index(number, shape, order="F"))
         for index in (number + 1, place):
-            for variable in ("H{%s}", "s(%s).h", "boxed{1}{%s}", "run(1).H{%s}"):
+            for variable in ("H{%s}", "s(%s).h", "boxed{1,1}{%s}", "run(1).H{%s}"):
                 assert_array_equal(stored(path, variable=variable % index), [member])
     axes = "sample," * sum(length > 1 for length in shape) + "antenna,stream"
     for variable in ("H{:}", "H{:,:}", "s(:).h"):
@@ -196,6 +196,11 @@ def test_subscripts_count_as_in_matlab(save, kind, shape):
     for variable in ("H{0}", f"H{{{cells.size + 1}}}", "H{4,1}", "H{1,1,1,2}"):
         with pytest.raises(ValueError, match="has no array"):
             open_channels(path, variable=variable)
+
+
+def test_subscripts_may_skip_axes_of_length_one(save):
+    path = save("mat5", H=cell(*H[:6], shape=(1, 2, 3)))
+    assert_array_equal(stored(path, variable="H{:,1}", axes="sample,antenna,stream"), H[[0, 3]])
 
 
 @pytest.mark.parametrize("kind", ["mat5", "mat73"])

@@ -117,16 +117,21 @@ def _stored_array(dataset: Any, content: memoryview, reverse: bool) -> StoredArr
 
 
 def _check_chunks(dataset: Any) -> None:
-    """HDF5 reads past a chunk that is too short, and inflates one that is too long without end."""
-    if not dataset.chunks:
+    """HDF5 reads past a chunk that is too short, and inflates one that is too long without end.
+
+    Only the first chunks of a large dataset are inflated, since each is then inflated twice.
+    """
+    if not (dataset.chunks and hasattr(dataset.id, "chunk_iter")):  # old builds of HDF5 lack it
         return
     expected = math.prod(dataset.chunks) * dataset.id.get_type().get_size()
     filters, to_inflate = _filters(dataset), iter(range(0, limits.IN_MEMORY_BYTES, expected))
 
     def check(chunk: Any) -> None:
         used = [x for i, x in enumerate(filters) if x != _CHECKSUM and ~chunk.filter_mask >> i & 1]
+        # A chunk at the edge may be stored as it is, whatever the filters.
+        is_packed = used in ([_DEFLATE], [_SHUFFLE, _DEFLATE]) and chunk.size != expected
         length = chunk.size if used in ([], [_SHUFFLE]) else expected
-        if used in ([_DEFLATE], [_SHUFFLE, _DEFLATE]) and next(to_inflate, None) is not None:
+        if is_packed and next(to_inflate, None) is not None:
             data = dataset.id.read_direct_chunk(chunk.chunk_offset)[1]
             length = len(zlib.decompressobj().decompress(data, expected + 8))
         if length not in (expected, expected + 4):  # with a checksum

@@ -1,6 +1,7 @@
 """The role of each axis, and how the roles turn a stored array into matrices."""
 
 import math
+import operator
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -80,15 +81,16 @@ class Layout:
             steps.append(min(chunks.get(axis, 1), room))
             room //= steps[-1]
         places = np.stack(np.unravel_index(samples, [1, *(self.shape[i] for i in axes)]), 1)[:, 1:]
-        groups = defaultdict(list)
-        for row, chunk in enumerate((places // steps).tolist()):
-            groups[tuple(chunk)].append(row)
+        groups: dict[Shape, dict[int, list[int]]] = defaultdict(dict)
+        for row, place in enumerate(places.tolist()):
+            groups[tuple(map(operator.floordiv, place, steps))][row] = place
         matrices = np.empty((len(samples), *self.sides), complex_dtype(array.dtype))
-        for rows in groups.values():
-            start, stop = places[rows].min(0), places[rows].max(0) + 1
-            block = self.read_box(array, dict(zip(axes, map(slice, start, stop), strict=True)))
-            block = block.reshape(*(stop - start), *block.shape[1:])
-            matrices[rows] = block[tuple((places[rows] - start).T)]
+        for group in groups.values():
+            box = [slice(min(at), max(at) + 1) for at in zip(*group.values(), strict=True)]
+            block = self.read_box(array, dict(zip(axes, box, strict=True)))
+            block = block.reshape(*(part.stop - part.start for part in box), *block.shape[1:])
+            for row, place in group.items():
+                matrices[row] = block[tuple(i - p.start for i, p in zip(place, box, strict=True))]
         return matrices
 
 

@@ -47,7 +47,8 @@ def select_variable(catalog: Catalog, variable: str | None) -> tuple[str, Stored
 def _look_up(catalog: Catalog, variable: str) -> StoredArray | None:
     """Resolve a name, a name with * for numbers, or two of these as `real,imag`."""
     names = [*catalog.arrays, *catalog.refused]
-    for name in (variable, _as_path(variable, catalog.grids), _as_path(variable, {})):
+    # Subscripts that spell a name outright come first, since stored runs may rely on them.
+    for name in (variable, _as_path(variable, {}), _as_path(variable, catalog.grids)):
         if array := catalog.arrays.get(name) or _stack_matches(catalog, name, names):
             return array
     parts = re.split(r",(?![0-9:*, ]*[)}])", variable)
