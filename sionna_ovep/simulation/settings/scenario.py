@@ -11,7 +11,7 @@ from typing import Any
 from ..detectors.entries import Entry
 from . import modulations, values
 from .code_size import MIN_PAYLOAD, max_payload
-from .fields import FIELDS, MAX_SIZE, Execution, Plan, Setup, declared
+from .fields import DROP_CHANNELS, FIELDS, MAX_SIZE, Execution, Plan, Setup, declared
 from .scenario_file import read_scenario_file
 
 MAX_CURVE_POINTS = 20_000
@@ -249,6 +249,11 @@ def _check_frame(setup: Setup) -> None:
 
 
 def _default_batch_size(setup: Setup) -> int:
-    fitting = max(1, _BATCH_COEFFICIENTS // (setup.antennas * setup.streams))
-    largest = 1024 if setup.vectors_per_drop else 8192
-    return min(largest, 2 ** int(math.log2(fitting)))
+    coefficients = setup.antennas * setup.streams
+    fitting = 2 ** int(math.log2(max(1, _BATCH_COEFFICIENTS // coefficients)))
+    if setup.channel not in DROP_CHANNELS:
+        return min(8192, fitting)
+    # Sionna's call for drops takes 0.1 s however few they are. These sizes divide the budgets.
+    if setup.framed:
+        return min(20 * setup.vectors_per_unit, MAX_FRAME_COEFFICIENTS // coefficients)
+    return min(2048, fitting) * 5 // 4

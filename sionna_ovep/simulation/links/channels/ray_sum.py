@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ... import frameworks
+from .antennas import Array
 
 # The paths of a block hold about this many values.
 _BLOCK_VALUES = 2**20
@@ -23,49 +24,6 @@ def sum_rays_by_matrices(model: Any) -> None:
     if frameworks.known_sionna():
         generator = getattr(model, "_cir_sampler", None) or model._cir_gen
         generator._step_11 = _RaySum(generator)
-
-
-class _View(NamedTuple):
-    """Rays as one array sees them. The last axes are `[rays, paths]`."""
-
-    #: Unit vectors `[3, ...]` in global coordinates.
-    direction: np.ndarray
-    #: Their components along the array's rows and columns, `[2, ...]`.
-    along: np.ndarray
-    #: The field of each polarisation, `[polarisations, 2, ...]`.
-    fields: np.ndarray
-
-
-class _Array:
-    """One of Sionna's antenna arrays, as a uniform grid of places with one or two polarisations."""
-
-    def __init__(self, array: Any, wavelength: float) -> None:
-        to_numpy = frameworks.load().to_numpy
-        phases = to_numpy(array.ant_pos).astype(float).T[1:] * (2 * np.pi / wavelength)
-        #: For each of the two axes, the phases of its places and each antenna's place.
-        self.phases, self.places = zip(
-            *(np.unique(axis, return_inverse=True) for axis in phases), strict=True
-        )
-        self.elements = [array.ant_pol1]
-        self.polarizations = np.zeros(phases.shape[1], int)
-        if array.polarization == "dual":
-            self.elements.append(array.ant_pol2)
-            self.polarizations[to_numpy(array.ant_ind_pol2)] = 1
-
-    def view(self, rotation: np.ndarray, zenith: np.ndarray, azimuth: np.ndarray) -> _View:
-        """Apply section 7.1 of TR 38.901, for rotations `[3, 3, paths]`."""
-        framework = frameworks.load()
-        sin_z, cos_z = np.sin(zenith), np.cos(zenith)
-        sin_a, cos_a = np.sin(azimuth), np.cos(azimuth)
-        direction = np.stack([sin_z * cos_a, sin_z * sin_a, cos_z])
-        local = np.einsum("ijp,irp->jrp", rotation, direction)
-        angles = np.arccos(np.clip(local[2], -1, 1)), np.arctan2(local[1], local[0])
-        x, y, z = rotation[:, 2]
-        psi = np.arctan2(x * sin_a - y * cos_a, z * sin_z - cos_z * (x * cos_a + y * sin_a))
-        sin, cos, tensors = np.sin(psi), np.cos(psi), [framework.tensor(a) for a in angles]
-        own = (map(framework.to_numpy, element.field(*tensors)) for element in self.elements)
-        fields = [(cos * theta - sin * phi, sin * theta + cos * phi) for theta, phi in own]
-        return _View(direction, local[1:], np.array(fields))
 
 
 class _Links(NamedTuple):
@@ -83,8 +41,8 @@ class _RaySum:
         self._framework = frameworks.load()
         self._generator, self._sionnas = generator, generator._step_11
         self._wavelength = float(generator._lambda_0)
-        self._rx = _Array(generator._rx_array, self._wavelength)
-        self._tx = _Array(generator._tx_array, self._wavelength)
+        self._rx = Array(generator._rx_array, self._wavelength)
+        self._tx = Array(generator._tx_array, self._wavelength)
 
     def __call__(
         self, phi: Any, topology: Any, k_factor: Any, rays: Any, times: Any, c_ds: Any
@@ -130,7 +88,8 @@ class _RaySum:
         # Links with fewer clusters than others are padded with empty ones.
         filled = np.argwhere(powers > 0)
         per_path = math.prod(shape) + 2 * xpr.shape[-1] * (math.isqrt(math.prod(shape)) + 1)
-        for block in np.array_split(filled, -(-len(filled) * per_path // _BLOCK_VALUES)):
+        blocks = min(len(filled), -(-len(filled) * per_path // _BLOCK_VALUES))
+        for block in np.array_split(filled, blocks):
             link, path = block.T
             cluster = link, clusters[link, path]
             coupling = _phasors(np.ascontiguousarray(phi[cluster].T))
