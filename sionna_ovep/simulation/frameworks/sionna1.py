@@ -142,6 +142,20 @@ def from_numpy_function(
     return tf.ensure_shape(drawn, [None, *shape])
 
 
+def remember_sizes(model: Any) -> None:
+    """Give a system-level model its sizes as numbers. A drop asks TensorFlow for them 250 times."""
+
+    def length(array: str, axis: int) -> property:
+        return property(
+            lambda self: getattr(self, array).shape[axis] or tf.shape(getattr(self, array))[axis]
+        )
+
+    sizes = {"batch_size": ("_ut_loc", 0), "num_ut": ("_ut_loc", 1), "num_bs": ("_bs_loc", 1)}
+    scenario = type(model._scenario)
+    members = {name: length(*place) for name, place in sizes.items()}
+    model._scenario.__class__ = type(scenario.__name__, (scenario,), members)
+
+
 def set_topology(model: Any, topology: Sequence[Any]) -> None:
     model.set_topology(*topology)
 

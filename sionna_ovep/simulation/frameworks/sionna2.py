@@ -107,6 +107,10 @@ def from_numpy_function(
     return tensor(function(int(count)))
 
 
+def remember_sizes(model: Any) -> None:
+    """PyTorch's sizes are numbers already."""
+
+
 def set_topology(model: Any, topology: Sequence[Any]) -> None:
     # The model keeps the size and some random draws of its previous topology otherwise.
     model.reset_topology()

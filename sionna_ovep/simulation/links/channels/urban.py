@@ -23,6 +23,8 @@ def paths(name: str, setup: Setup) -> Paths:
         o2i_model="low", enable_pathloss=False, enable_shadow_fading=False, **uplink(setup, 1)
     )
     sum_rays_by_matrices(model)
+    if frameworks.known_sionna():
+        frameworks.load().remember_sizes(model)
     speeds = dict.fromkeys(("min_ut_velocity", "max_ut_velocity"), setup.speed or 0.0)
 
     def draw(drops: Any, steps: int, steps_per_second: float) -> tuple[Any, Any]:
