@@ -10,7 +10,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from ..simulation import Results, Scenario
+from ..simulation import Results, Scenario, frameworks
 from ..simulation.detectors.plugins import load_plugin
 from ..simulation.packages import require
 from ..simulation.results.curve import METRICS
@@ -58,6 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     for path in arguments.plugin:
+        frameworks.share_gpu()  # a plugin may load the framework here, beside the workers
         load_plugin(path)
     scenario = Scenario(arguments.scenario, **{name: getattr(arguments, name) for name in FIELDS})
     folder = Path(scenario.execution.out or DEFAULT_FOLDER)

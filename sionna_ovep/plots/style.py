@@ -33,10 +33,10 @@ _STYLES = {
     "sionna-zf": DetectorStyle("Sionna ZF", "#AAAAAA", "1", "--"),
     "sionna-ml": DetectorStyle("Sionna ML", "#663333", "2", "--"),
     "ml": DetectorStyle("ML", "#222222", "d", ":"),
-    "mf-bound": DetectorStyle("Matched-filter bound", "#555555", "|", "-."),
+    "mf-bound": DetectorStyle("Matched-filter bound", "#555555", "_", "-."),
 }
 # A user's detector gets one of these by its name, so that it looks the same in every figure.
-_OTHERS = (("#44AA99", "X"), ("#CC3311", "8"), ("#117733", "H"), ("#EE3377", "."))
+_OTHERS = (("#44AA99", "X"), ("#117733", "8"), ("#DDAA33", "H"), ("#EE3377", "3"))
 _DASHES = ("-", "--", ":", "-.", (0, (7, 1.5)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (3, 4)))
 
 _PAPER = {

@@ -150,6 +150,19 @@ def test_split_pilots_follow_frequency_and_kronecker_pilots_time():
     assert error(pilots="kronecker", **moving) < 0.3 * error(pilots="split", **moving)
 
 
+def test_each_modulation_of_a_mix_has_its_own_codewords_and_gains_from_priors():
+    mix = CODED | {"modulation": "qpsk+3x16qam", "batch_size": 20 * 120}
+    once, thrice = (
+        count(link_of(**mix, idd_iterations=passes), 0, 4.5, ["ep"], range(20))["ep"]
+        for passes in (1, 3)
+    )
+    qpsk, qam = once.by_modulation.values()
+    assert (qpsk.blocks, qpsk.bits, qam.blocks, qam.bits) == (20, 20 * 120, 60, 60 * 240)
+    assert (once.blocks, once.llrs) == (80, 20 * (240 + 3 * 480))
+    assert qpsk.block_errors == 0 < qpsk.symbol_errors
+    assert thrice.block_errors < 0.7 * qam.block_errors
+
+
 def test_ebno_is_sionnas():
     frameworks.load()
     from sionna.phy.utils import ebnodb2no

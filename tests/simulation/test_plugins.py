@@ -137,6 +137,14 @@ def test_every_edit_but_a_comment_changes_the_revision(revision):
     assert revision(f"# a comment\n\n{PLUGIN}") == found[-1]
 
 
+def test_another_detector_in_the_file_counts_only_where_an_object_hides_its_state(revision):
+    other = 'register_detector("other", lambda link: None)'
+    assert revision(PLUGIN + other) == revision()
+    hidden = PLUGIN.replace("[1.0]", "__import__('array').array('d', [1.0])")
+    assert revision(hidden) == revision(f"# a comment{hidden}")
+    assert revision(hidden) != revision(hidden.replace("1.0", "1.5"))
+
+
 def test_a_helper_that_a_notebook_defines_again_is_noticed():
     cells = {"__name__": "__main__"}
     exec("def helper(): return 1\ndef build(link): return helper", cells)

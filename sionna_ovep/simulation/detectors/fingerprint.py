@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+#: The global variable in which a plugin has its own code, without comments.
+FILE_CONTENT = "__plugin_code__"
 _LIBRARIES = (sysconfig.get_path("stdlib"), Path(__file__).parents[2])
 _PLAIN = (bool, int, float, complex, str, bytes, Path, range, np.generic, type(None))
 # Python writes these into a class, and they depend on where it stands.
@@ -37,7 +39,8 @@ class Fingerprint:
     """`str()` is a digest of a function as it is now. Comments and its place make no difference.
 
     What running the function can change, such as a cache or a counter, counts as it was first seen.
-    Of a library's functions and objects only the name counts.
+    Of a library's functions only the name counts. An object can hide its state, so where one is
+    reached, all of the plugin's file counts.
     """
 
     def __init__(self, function: Any) -> None:
@@ -55,6 +58,10 @@ class Fingerprint:
             elif id(value) not in seen:
                 seen[id(value)] = value
                 waiting.extend(self._parts(value))
+        if any(map(_may_hide_state, seen.values())):
+            functions = (value for value in seen.values() if isinstance(value, FunctionType))
+            files = {function.__globals__.get(FILE_CONTENT, "") for function in functions}
+            digest.update("".join(sorted(files)).encode(errors="backslashreplace"))
         return digest.hexdigest()[:16]
 
     def _parts(self, value: Any) -> Iterable[Any]:
@@ -76,6 +83,11 @@ class Fingerprint:
         if id(value) not in self._first_seen:
             self._first_seen[id(value)] = value, _content(value)
         return self._first_seen[id(value)][1]
+
+
+def _may_hide_state(value: Any) -> bool:
+    plain = CodeType | ModuleType | property | partial | np.ndarray | dict | list | set | frozenset
+    return not isinstance(value, plain) and not hasattr(value, "__name__")
 
 
 def _source(module: ModuleType) -> Any:

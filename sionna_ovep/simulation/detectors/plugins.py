@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import hashlib
 import inspect
 import os
@@ -21,7 +22,7 @@ from ...core import checks
 from .. import frameworks
 from ..links.constellations import constellation, points
 from ..settings import values
-from .fingerprint import Fingerprint, is_users_file
+from .fingerprint import FILE_CONTENT, Fingerprint, is_users_file
 from .kind import Kind, Options, Receiver, with_zero_prior
 from .table import BUILT_IN, KINDS
 
@@ -104,7 +105,9 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
         sys.path.append(str(file.parent))
     with _blamed(f"the plugin {path}"):
         # Not imported: Python's cache of bytecode misses an edit within the same second.
-        exec(compile(source, file, "exec", dont_inherit=True), vars(module))
+        tree = ast.parse(source, str(file))
+        setattr(module, FILE_CONTENT, ast.unparse(tree))
+        exec(compile(tree, file, "exec", dont_inherit=True), vars(module))
     if before == KINDS:
         raise ValueError(f"the plugin {path} adds no detector; call register_detector in it")
 
