@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 
@@ -15,3 +16,11 @@ def own_table():
     yield KINDS
     KINDS.clear()
     KINDS.update(before)
+
+
+@pytest.fixture(autouse=True)
+def without_cached_graphs(request, monkeypatch):
+    """A test calls a detector once or twice, which does not repay seconds of tracing."""
+    engines = sys.modules.get("sionna_ovep.hosts.tensorflow_engines")
+    if engines and not request.node.get_closest_marker("cached_graphs"):
+        monkeypatch.setattr(engines, "uses_graphs", lambda: False)

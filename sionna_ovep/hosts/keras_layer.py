@@ -1,5 +1,6 @@
 """What the layers of Keras 2 (Sionna 0.19) and Keras 3 (Sionna 1.x) have in common."""
 
+import inspect
 from typing import Any
 
 import keras
@@ -8,10 +9,13 @@ import tensorflow as tf
 
 from ..core import checks
 from ..engines import Array
+from . import other_styles
 from .tensorflow_bridge import COMPLEX_DTYPES, REAL_DTYPES, as_tensor
-from .tensorflow_ops import has_gpu
+from .tensorflow_ops import on_accelerator
 
 register = keras.saving.register_keras_serializable("sionna_ovep")
+
+_COMPLEX_INPUTS = ("y", "h", "h_hat", "s")
 
 
 @register
@@ -34,6 +38,11 @@ class KerasLayer(keras.layers.Layer):
     OPTIONS: tuple[str, ...] = ("name",)
     STORED_OPTIONS = ("name",)
     _LAYER_DTYPES: dict[str, Any]  # what the attribute `dtype` is in each precision
+    _SIGNALS: tuple[str, ...]
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> "KerasLayer":
+        other_styles.check_constructor(arguments, keywords, cls.OPTIONS)
+        return super().__new__(cls, *arguments, **keywords)
 
     def __init__(self, precision: str, device: Any, trainable: bool, **options: Any) -> None:
         if device is not None:
@@ -46,8 +55,31 @@ class KerasLayer(keras.layers.Layer):
         self.precision = precision
         self.rdtype, self.cdtype = REAL_DTYPES[precision], COMPLEX_DTYPES[precision]
 
+    # No branch depends on a tensor, so AutoGraph would only cost seconds.
+    @tf.autograph.experimental.do_not_convert
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        inputs, keywords = other_styles.rearranged_call(self._SIGNALS, arguments, keywords)
+        return super().__call__(*inputs, **keywords)
+
+    def compute_output_shape(self, *shapes: Any, **named_shapes: Any) -> tuple[int | None, ...]:
+        """Take the inputs' shapes as a call takes the inputs; a keyword may end in `_shape`."""
+        named = {name.removesuffix("_shape"): shape for name, shape in named_shapes.items()}
+        inputs, named = other_styles.rearranged_call(self._SIGNALS, shapes, named)
+        given = dict(inspect.signature(self.call).bind(*inputs, **named).arguments)
+        if not all(isinstance(x, tuple | list | tf.TensorShape | None) for x in given.values()):
+            raise TypeError(f"pass one shape for each of {', '.join(self._SIGNALS)}, got {shapes}")
+        if given.get("s") is None and given.get("no") is None:
+            given["no"] = ()
+        specs = {
+            name: tf.TensorSpec(shape, self.cdtype if name in _COMPLEX_INPUTS else self.rdtype)
+            for name, shape in given.items()
+            if shape is not None
+        }
+        traced = tf.function(lambda specs: self.call(**specs), autograph=False)
+        return tuple(traced.get_concrete_function(specs).output_shapes)
+
     def _on_accelerator(self) -> bool:
-        return has_gpu()
+        return on_accelerator()
 
     def _as_real(self, value: Any) -> Array:
         return tf.cast(as_tensor(value), self.rdtype)

@@ -15,11 +15,10 @@ __all__ = ["Constellation", "bridge", "register", "xp"]
 
 
 class Layer(KerasLayer):
-    """Takes a complex `dtype` in the place of `precision`, and its inputs as one tuple or list."""
+    """Takes a complex `dtype` in the place of `precision`."""
 
     OPTIONS = ("name", "dtype")
     _LAYER_DTYPES = bridge.COMPLEX_DTYPES
-    _SIGNALS: tuple[str, ...]
 
     def __init__(
         self, precision: Any, device: Any, trainable: bool, dtype: Any = None, **options: Any
@@ -28,27 +27,6 @@ class Layer(KerasLayer):
         if len(named) > 1:
             raise ValueError(f"`dtype`={dtype!r} contradicts `precision`={precision!r}; pass one")
         super().__init__(named.pop() if named else "single", device, trainable, **options)
-
-    # No branch depends on a tensor, so AutoGraph would only cost seconds.
-    @tf.autograph.experimental.do_not_convert
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        if len(arguments) == 1 and isinstance(arguments[0], tuple | list):
-            named = self._name_inputs(arguments[0])
-            if twice := sorted(named.keys() & keywords.keys()):
-                raise TypeError(f"`{twice[0]}` is both among the inputs and a keyword; drop one")
-            arguments, keywords = (named.pop("y"),), named | keywords
-        return super().__call__(*arguments, **keywords)
-
-    def _name_inputs(self, inputs: Any) -> dict[str, Any]:
-        """Follow the order of Sionna's detectors, in which a prior comes after the channel."""
-        plain = self._SIGNALS
-        with_prior = (*plain[:2], "prior", *plain[2:])
-        if not 2 <= len(inputs) <= len(with_prior):
-            raise TypeError(
-                f"the inputs must be ({', '.join(plain)}) or ({', '.join(with_prior)}), "
-                f"got {len(inputs)} of them"
-            )
-        return dict(zip(with_prior if len(inputs) > len(plain) else plain, inputs, strict=False))
 
 
 def _precision_of(value: Any) -> str:

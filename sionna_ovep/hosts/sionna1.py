@@ -34,6 +34,10 @@ class Layer(KerasLayer):
     def build(self, *_: Any) -> None:
         """No weight depends on the inputs' shapes."""
 
+    def compute_output_spec(self, *arguments: Any, **keywords: Any) -> Any:
+        # Keras would go by `compute_output_shape`, which knows nothing of dtypes.
+        return keras.Operation.compute_output_spec(self, *arguments, **keywords)
+
 
 def is_standard_qam(constellation: Any) -> bool:
     return constellation.constellation_type == "qam"

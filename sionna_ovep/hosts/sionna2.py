@@ -10,6 +10,7 @@ from sionna.phy.mapping import Constellation
 
 from ..core import checks
 from ..engines import Array
+from . import other_styles
 from . import torch_bridge as bridge
 from . import torch_ops as xp
 
@@ -23,6 +24,11 @@ class Layer(Block):
     """A block whose `device` and `precision` follow `.to()`."""
 
     OPTIONS = STORED_OPTIONS = ()
+    _SIGNALS: tuple[str, ...]
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> "Layer":
+        other_styles.check_constructor(arguments, keywords, cls.OPTIONS)
+        return super().__new__(cls)
 
     def __init__(self, precision: Any, device: Any, trainable: bool) -> None:
         if precision is not None:
@@ -40,6 +46,10 @@ class Layer(Block):
     @trainable.setter
     def trainable(self, value: bool) -> None:
         self.requires_grad_(value)
+
+    def forward(self, *arguments: Any, **keywords: Any) -> Any:
+        inputs, keywords = other_styles.rearranged_call(self._SIGNALS, arguments, keywords)
+        return self.call(*inputs, **keywords)
 
     def _convert(self, value: Any) -> Any:
         # `call` converts: it names the argument at fault, and does not round a float to 32 bits.

@@ -1,6 +1,6 @@
 """The array namespace (`engines.tensor.namespace.Namespace`) on TensorFlow."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -36,8 +36,21 @@ cholesky = partial(_in_double, tf.linalg.cholesky)
 solve_lower = partial(_in_double, tf.linalg.triangular_solve)
 
 
-def has_gpu() -> bool:
+def on_accelerator() -> bool:
+    """Tell where an operation made now would run: as `tf.device` says, or else on a visible GPU."""
+    for scope in filter(None, _device_scopes()):
+        if kind := tf.DeviceSpec.from_string(scope).device_type:
+            return kind != "CPU"
     return bool(tf.config.get_visible_devices("GPU"))
+
+
+def _device_scopes() -> Iterator[str]:
+    """Go outwards through the functions being traced, which do not inherit their callers' scope."""
+    graph = None if tf.executing_eagerly() else tf.compat.v1.get_default_graph()
+    while graph is not None and graph.building_function:
+        yield graph.create_op("NoOp", []).device
+        graph = graph.outer_graph
+    yield tf.__internal__.eager_context.get_device_name()
 
 
 def is_compiling() -> bool:
@@ -113,33 +126,54 @@ def take(x: Array, indices: Array, axis: int) -> Array:
 def scan(
     step: Callable[[State, Array], tuple[State, Array | None]], state: State, xs: Array
 ) -> tuple[State, Array | None]:
+    return _scan(step, state, xs, xs.dtype)
+
+
+def _scan(
+    step: Callable[[State, Array], tuple[State, Array | None]],
+    state: State,
+    xs: Array,
+    dtype: tf.DType,
+) -> tuple[State, Array | None]:
     length = shape(xs)[0]
-    emits = False
-
-    def body(index: Array, state: State, outputs: Any) -> tuple[Array, State, Any]:
-        nonlocal emits
-        state, output = step(state, tf.gather(xs, index))
-        emits = output is not None
-        # XLA cannot differentiate a loop whose array stays unwritten.
-        return index + 1, state, outputs.write(index, output if emits else tf.zeros([], xs.dtype))
-
     if isinstance(length, int) and length == 0:
         return state, None
+    emitted = None
+
+    def body(index: Array, state: State, outputs: Array) -> tuple[Array, State, Array]:
+        nonlocal emitted
+        state, output = step(state, tf.gather(xs, index))
+        emitted = None if output is None else output.shape
+        # XLA cannot differentiate a loop whose list stays empty.
+        output = tf.zeros([], dtype) if output is None else output
+        return index + 1, state, tf.raw_ops.TensorListPushBack(input_handle=outputs, tensor=output)
+
+    # With a TensorArray, `jacobian` would try to vectorise the loop inside a gradient, and fail.
+    outputs = tf.raw_ops.EmptyTensorList(
+        element_shape=-1, max_num_elements=length, element_dtype=dtype
+    )
     _, state, outputs = tf.while_loop(
         lambda index, *_: index < length,
         body,
-        (0, state, tf.TensorArray(xs.dtype, length)),
+        (0, state, outputs),
         maximum_iterations=length,
         parallel_iterations=1,
     )
-    return state, outputs.stack() if emits else None
+    if emitted is None:
+        return state, None
+    stacked = tf.raw_ops.TensorListStack(
+        input_handle=outputs, element_shape=-1, element_dtype=dtype
+    )
+    stacked.set_shape([xs.shape[0], *emitted])
+    return state, stacked
 
 
 def map_chunks(
     work: Callable[[Array], Array], count: Any, entries: int, blocks: int, like: Array
 ) -> Array:
-    limit = (_GPU_CHUNK if has_gpu() else _CPU_CHUNK) // entries or 1
-    if is_compiling() and not has_gpu():
+    on_cpu = not on_accelerator()
+    limit = (_CPU_CHUNK if on_cpu else _GPU_CHUNK) // entries or 1
+    if on_cpu and is_compiling():
         limit = min(limit, _XLA_CPU_BLOCKS // blocks or 1)
     if isinstance(count, int) and count <= limit:
         return work(tf.range(count))
@@ -148,8 +182,7 @@ def map_chunks(
     chunks = chunks if isinstance(count, int) else tf.maximum(chunks, 1)
     size = (count + chunks - 1) // chunks
     pieces = reshape(tf.minimum(tf.range(chunks * size), count - 1), [chunks, size])
-    work = tf.autograph.experimental.do_not_convert(work)
-    results = tf.map_fn(work, pieces, fn_output_signature=like.dtype, parallel_iterations=1)
+    _, results = _scan(lambda _, piece: ((), work(piece)), (), pieces, like.dtype)
     return reshape(results, [chunks * size, *shape(results)[2:]])[:count]
 
 

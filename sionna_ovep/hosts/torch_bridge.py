@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch.autograd.forward_ad import unpack_dual
 from torch.fx.experimental.symbolic_shapes import guard_scalar
 
 from ..core.settings import Settings
@@ -21,8 +22,14 @@ untraced = torch.compiler.assume_constant_result
 
 _SETTINGS = tuple(field.name for field in fields(Settings))
 _OPERANDS = ", ".join(f"Tensor? {name}" for name in Operands._fields)
+# A second copy of the package must not replace the operators of the first.
+_LIBRARY = "sionna_ovep"
+while hasattr(getattr(torch.ops, _LIBRARY), "detect"):
+    _LIBRARY += "_again"
 # Both engines read values on the host, which a CUDA graph cannot record.
 _TAGS = (torch.Tag.cudagraph_unsafe,)
+# Private. Without it, PyTorch refuses reverse-mode transforms of the kernel.
+_in_torch_func = getattr(torch._C, "_are_functorch_transforms_active", lambda: False)
 
 
 @torch.compiler.substitute_in_graph(check_size)
@@ -68,13 +75,21 @@ def native_obstacle() -> None:
 
 
 def run_tensor(request: Request, operands: Operands) -> Array:
-    if torch.compiler.is_compiling():
+    if torch.compiler.is_compiling() and not _is_transformed(operands):
         return _detect(_encode(request), False, *operands)
     return tensor.run(xp, request, operands)  # type: ignore[arg-type]
 
 
 def run_native(request: Request, operands: Operands) -> Array:
+    if _is_transformed(operands):
+        return run_tensor(request, operands)
     return _detect(_encode(request), True, *operands)
+
+
+def _is_transformed(operands: Operands) -> bool:
+    """Detect torch.func and forward mode, under which an operator fails or yields zeros."""
+    tangents = (unpack_dual(x).tangent for x in operands if x is not None)
+    return _in_torch_func() or any(tangent is not None for tangent in tangents)
 
 
 def _encode(request: Request) -> str:
@@ -98,7 +113,7 @@ def _decode(text: str) -> Request:
 
 
 @torch.library.custom_op(
-    "sionna_ovep::detect",
+    f"{_LIBRARY}::detect",
     mutates_args=(),
     schema=f"(str request, bool use_kernel, {_OPERANDS}) -> Tensor",
     tags=_TAGS,
@@ -137,7 +152,7 @@ def _gradients(request: str, wanted: list[int], upstream: Array, *values: Array)
 
 
 _gradients_operator = torch.library.custom_op(
-    "sionna_ovep::gradients",
+    f"{_LIBRARY}::gradients",
     _gradients,
     mutates_args=(),
     schema=f"(str request, int[] wanted, Tensor upstream, {_OPERANDS}) -> Tensor[]",
@@ -158,8 +173,9 @@ def _remember(ctx: Any, inputs: tuple[Any, ...], output: Array) -> None:
 def _backward(ctx: Any, upstream: Array) -> tuple[Array | None, ...]:
     needed = ctx.needs_input_grad[2:]
     wanted = [position for position, is_needed in enumerate(needed) if is_needed]
-    # Gradients are enabled here only for a higher derivative, which the operator would hide.
-    compute = _gradients if torch.is_grad_enabled() else _gradients_operator
+    # The operator would hide a higher derivative or a vectorised Jacobian, so it serves only the
+    # compiler, which traces with subclasses of Tensor.
+    compute = _gradients if type(upstream) is torch.Tensor else _gradients_operator
     found = iter(compute(ctx.request, wanted, upstream, *ctx.saved_tensors))
     return None, None, *(next(found) if is_needed else None for is_needed in needed)
 

@@ -19,6 +19,8 @@ maximum, clip, where = torch.clamp_min, torch.clamp, torch.where
 sum, max, any, logsumexp = torch.sum, torch.amax, torch.any, torch.logsumexp
 reshape, broadcast_to, transpose = torch.reshape, torch.broadcast_to, torch.permute
 stack, concat, diagonal = torch.stack, torch.cat, torch.linalg.diagonal
+# Takes off the wrappers of torch.func. Under vmap, that shows the values of the whole batch.
+unwrapped = torch.func.debug_unwrap
 
 
 def constant(value: Any, like: Array) -> Array:
@@ -83,7 +85,7 @@ def inv(x: Array) -> Array:
 
 
 def cond(predicate: Array, then: Callable[[], State], other: Callable[[], State]) -> State:
-    return then() if predicate else other()
+    return then() if torch.compiler.is_compiling() or unwrapped(predicate).any() else other()
 
 
 def scan(
@@ -105,5 +107,5 @@ def map_chunks(
 
 
 def refuse(wrong: Array, message: str, values: Array = None) -> None:
-    if not torch.compiler.is_compiling() and wrong.any():
+    if not torch.compiler.is_compiling() and unwrapped(wrong).any():
         raise ValueError(message if values is None else f"{message}, got {values[wrong][0]:g}")

@@ -1,5 +1,8 @@
 """What several of the contract's test files need."""
 
+import subprocess
+import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,10 +11,28 @@ import pytest
 import samples
 from contract.drivers import host
 
+import sionna_ovep
+from sionna_ovep.core.settings import PRESETS
+
+DATA = Path(__file__).parent / "data"
 DOUBLE = host.precision("double")
 both_engines = pytest.mark.parametrize("backend", ["native", "tensor"])
 each_compiler = pytest.mark.parametrize(
     "compiler", ["graph", pytest.param("optimised", marks=pytest.mark.slow)]
+)
+
+
+def _accepts(name, preset):
+    try:
+        return bool(getattr(sionna_ovep, name)("bit", 2, preset=preset))
+    except ValueError:
+        return False
+
+
+DETECTORS = [name for name in sionna_ovep.__all__ if name.endswith("Detector")]
+each_detector_and_preset = pytest.mark.parametrize(
+    ("name", "preset"),
+    [(name, preset) for name in DETECTORS for preset in PRESETS if _accepts(name, preset)],
 )
 
 
@@ -52,3 +73,12 @@ def two_cells():
     rng = np.random.default_rng(0)
     y, h = samples.gaussian(rng, 2, 2, 5, 3, 8), samples.gaussian(rng, 2, 2, 5, 2, 2, 3, 4)
     return grid, management, (y, h, rng.uniform(0, 0.1, h.shape), rng.uniform(0.5, 1, (2, 2, 5)))
+
+
+def run_python(script, folder):
+    """Return what a script prints in a new process, which can import the tests' helpers."""
+    path = folder / "script.py"
+    path.write_text(f"import sys\nsys.path.append({str(Path(__file__).parents[1])!r})\n{script}")
+    run = subprocess.run([sys.executable, path], cwd=folder, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    return run.stdout.strip()

@@ -33,16 +33,9 @@ def test_bad_dtype():
         OvEPDetector("bit", 2, precision="double", dtype=tf.complex64)
 
 
-def test_inputs_as_tuple_list_or_arguments():
-    detector, prior = OvEPDetector("bit", 2, l=2), np.ones((3, 4, 2))
-    y, h, s = INPUTS
-    expected = detector((y, h, prior, s))
-    assert_array_equal(detector([y, h, s], prior=prior, training=False), expected)
-    assert_array_equal(detector(y, h, s, prior), expected)
-    with pytest.raises(TypeError, match=r"\(y, h, s\) or \(y, h, prior, s\), got 5"):
-        detector((y, h, prior, s, s))
-    with pytest.raises(TypeError, match="`prior` is both"):
-        detector((y, h, prior, s), prior=prior)
+def test_a_tuple_goes_with_the_keywords_of_keras():
+    detector = OvEPDetector("bit", 2, l=2)
+    assert_array_equal(detector(INPUTS, training=False), detector(*INPUTS))
 
 
 def test_unnormalised_qam_keeps_its_points():

@@ -65,7 +65,7 @@ def test_kernel_reads_tensors_in_place(monkeypatch):
     inputs = tensors(*single(Y, H, S))
     host.call(OvEPDetector("bit", 2), *inputs)
     assert all(
-        np.shares_memory(host.numpy(x), a) for x, a in zip(inputs, seen[0][-3:], strict=True)
+        np.shares_memory(host.numpy(x), a) for x, a in zip(inputs, seen[0][1:4], strict=True)
     )
 
 

@@ -2,13 +2,14 @@
 
 import ast
 import re
-import subprocess
+import shutil
 import sys
 from importlib import metadata
 from pathlib import Path
 
 import pytest
 from contract.drivers import host
+from contract.helpers import run_python
 
 import sionna_ovep.ofdm
 from sionna_ovep import hosts
@@ -83,14 +84,29 @@ def test_detectors_import_only_what_sionna_brings():
     assert imported - sys.stdlib_module_names == {"numpy", "sionna", *framework}
 
 
+TWO_COPIES = """
+import sys
+from contract.drivers import host
+
+def compiled_detector():
+    import sionna_ovep.ofdm
+    detector = sionna_ovep.OvEPDetector("bit", 2, hard_out=True)
+    compiled = host.COMPILERS["graph"](lambda y, h: detector(y, h, no=1.0))
+    return lambda: host.numpy(compiled(host.tensor([1 - 1j]), host.tensor([[1 + 0j]]))).tolist()
+
+first = compiled_detector()
+print(first())
+for name in [name for name in sys.modules if name.startswith("sionna_ovep")]:
+    del sys.modules[name]
+sys.path.insert(0, "second")
+# The second copy also meets a TensorFlow that has moved its private modules.
+sys.modules["tensorflow.python.saved_model.save_context"] = None
+print(compiled_detector()(), first(), "second" in sys.modules["sionna_ovep"].__file__)
+"""
+
+
 @pytest.mark.slow
-def test_other_framework_is_never_loaded(tmp_path):
+def test_two_copies_share_a_process_and_load_no_other_framework(tmp_path):
     (tmp_path / f"{host.FOREIGN_FRAMEWORK}.py").write_text("raise SystemExit('it was imported')")
-    script = (
-        "import sionna_ovep.ofdm\n"
-        "print(tuple(sionna_ovep.OvEPDetector('bit', 2)([1j], [[1j]], no=1.0).shape))"
-    )
-    run = subprocess.run(
-        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert (run.returncode, run.stdout.strip()) == (0, "(1, 2)"), run.stderr
+    shutil.copytree(Path(sionna_ovep.__file__).parent, tmp_path / "second" / "sionna_ovep")
+    assert run_python(TWO_COPIES, tmp_path) == "[[0.0, 1.0]]\n[[0.0, 1.0]] [[0.0, 1.0]] True"

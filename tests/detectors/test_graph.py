@@ -16,14 +16,14 @@ SAMPLE = samples.draw(5, 6, 4)
 Y, H, S = (tf.constant(x, tf.complex64) for x in (SAMPLE.y, SAMPLE.h, SAMPLE.s))
 
 
-@pytest.fixture(autouse=True, params=["SionnaOvepDetect", "EagerPyFunc"])
+@pytest.fixture(autouse=True, params=["SionnaOvepDetectV2", "EagerPyFunc"])
 def route(request, monkeypatch, tmp_path):
     if request.param == "EagerPyFunc":
         (tmp_path / "libtensorflow_framework.so.2").touch()
         monkeypatch.setattr(tf.sysconfig, "get_lib", lambda: str(tmp_path))
-    tensorflow_kernel._operation.cache_clear()
+    tensorflow_kernel.operation.cache_clear()
     yield request.param
-    tensorflow_kernel._operation.cache_clear()
+    tensorflow_kernel.operation.cache_clear()
 
 
 def with_unknown_sizes(detector):

@@ -54,9 +54,11 @@ def path(arrays: list[np.ndarray], instruction_set: str | None = None) -> str:
     return _module().detect(arrays, instruction_set or "")[1]
 
 
-def register_tensorflow_op(address_of: Callable[[str], int]) -> str:
-    """Return the name of an operation that does what `run` does."""
-    return _module().register_tensorflow_op(address_of)
+def register_tensorflow_op(
+    address_of: Callable[[str], int], is_taken: Callable[[str], bool]
+) -> str:
+    """Return the name of an operation that does what `run` does, or "" if the name is taken."""
+    return _module().register_tensorflow_op(address_of, is_taken)
 
 
 def arguments(request: Request, operands: Operands, thread_limit: int | None) -> list[Array]:

@@ -15,7 +15,7 @@ def batch_shape(xp: Namespace, request: Request, operands: Operands) -> Shape:
     return xp.broadcast_shapes(*(xp.shape(x)[:-rank] for x, rank in arrays if x is not None))
 
 
-def run(xp: Namespace, request: Request, operands: Operands) -> Array:
+def run(xp: Namespace, request: Request, operands: Operands, in_chunks: bool = True) -> Array:
     """Detect a batch. A broadcast operand is never expanded beyond one chunk."""
     batch = batch_shape(xp, request, operands)
     pickers = [
@@ -34,7 +34,11 @@ def run(xp: Namespace, request: Request, operands: Operands) -> Array:
     entries += request.streams * operands.points.shape[1] * request.bits
     entries += request.antennas**2 * request.noise_is_matrix
     blocks = len(request.partition.blocks)
-    result = xp.map_chunks(work, math.prod(batch), entries, blocks, operands.damping)
+    count, like = math.prod(batch), operands.damping
+    if in_chunks:
+        result = xp.map_chunks(work, count, entries, blocks, like)
+    else:
+        result = work(xp.arange(count, like))
     return xp.reshape(result, [*batch, *request.output_shape])
 
 

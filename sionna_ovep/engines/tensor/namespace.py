@@ -74,7 +74,7 @@ class Namespace(Protocol):
     def cond(
         self, predicate: Array, then: Callable[[], State], other: Callable[[], State]
     ) -> State:
-        """Run only one of two branches."""
+        """Run only one of two branches. `other` is a short cut, so `then` must always be right."""
 
     def scan(
         self, step: Callable[[State, Array], tuple[State, Array | None]], state: State, xs: Array

@@ -6,6 +6,9 @@
 - `call(layer, *inputs, **keywords)` and `receive(receiver, y, no)`, by the host's convention.
 - `gradients(function, inputs, parameters, compile_with)`: of the sum of the result, inputs first.
 - `COMPILERS`: "graph" keeps the native kernel, and "optimised" generates code.
+- `JACOBIANS`, `FORWARD_MODES`: each takes a function and a real tensor; the latter move all of it.
+- `operations()`: a context that lists each operation run, as its name and its inputs' dtypes.
+- `reduced_precision()`: a context with the framework's modes of fast, rounded products.
 - `reload(layer, inputs, folder)`: saves and loads; returns a function of the inputs.
 """
 

@@ -1,10 +1,12 @@
 """The part of a driver that Sionna 0.19 and 1.x share."""
 
+from contextlib import contextmanager
 from functools import partial
 
 import keras
 import numpy as np
 import tensorflow as tf
+from tensorflow.python.framework import op_callbacks
 
 BASE = keras.layers.Layer
 COMPILERS = {"graph": tf.function, "optimised": partial(tf.function, jit_compile=True)}
@@ -31,6 +33,46 @@ def gradients(function, inputs, parameters=(), compile_with=lambda function: fun
         return [tf.convert_to_tensor(x) for x in tape.gradient(result, [*inputs, *parameters])]
 
     return [x.numpy() for x in step(*map(tf.constant, inputs))]
+
+
+def jacobian(function, x):
+    with tf.GradientTape() as tape:
+        tape.watch(x)
+        result = function(x)
+    return tape.jacobian(result, x)
+
+
+def along_ones(function, x):
+    with tf.autodiff.ForwardAccumulator(x, tf.ones_like(x)) as accumulator:
+        result = function(x)
+    return accumulator.jvp(result)
+
+
+JACOBIANS, FORWARD_MODES = [jacobian], [along_ones]
+
+
+@contextmanager
+def operations():
+    seen = []
+
+    def note(name, inputs, *_, **__):
+        seen.append((tf.compat.as_str(name), [x.dtype.name for x in inputs if tf.is_tensor(x)]))
+
+    op_callbacks.add_op_callback(note)
+    try:
+        yield seen
+    finally:
+        op_callbacks.remove_op_callback(note)
+
+
+@contextmanager
+def reduced_precision():
+    keras.mixed_precision.set_global_policy("mixed_bfloat16")
+    try:
+        yield
+        assert tf.config.experimental.tensor_float_32_execution_enabled()
+    finally:
+        keras.mixed_precision.set_global_policy("float32")
 
 
 def reload_model(apply, inputs, path):

@@ -1,5 +1,9 @@
+from contextlib import contextmanager
+
 import torch
 from sionna import phy
+from torch.autograd import forward_ad
+from torch.utils._python_dispatch import TorchDispatchMode
 
 
 def _compiler(backend):
@@ -50,6 +54,52 @@ def gradients(function, inputs, parameters=(), compile_with=lambda function: fun
     function = compile_with(function)
     inputs = [torch.tensor(x, requires_grad=True) for x in inputs]
     return [numpy(x) for x in torch.autograd.grad(function(*inputs).sum(), [*inputs, *parameters])]
+
+
+def vectorised_jacobian(function, x):
+    return torch.autograd.functional.jacobian(function, x, vectorize=True)
+
+
+def jacrev(function, x):
+    return torch.func.jacrev(function)(x)
+
+
+def jacfwd(function, x):
+    return torch.func.jacfwd(function)(x)
+
+
+def along_ones(function, x):
+    with forward_ad.dual_level():
+        return forward_ad.unpack_dual(function(forward_ad.make_dual(x, torch.ones_like(x)))).tangent
+
+
+JACOBIANS, FORWARD_MODES = [vectorised_jacobian, jacrev, jacfwd], [along_ones]
+
+
+@contextmanager
+def operations():
+    seen = []
+
+    class Note(TorchDispatchMode):
+        def __torch_dispatch__(self, operation, types, inputs=(), keywords=None):
+            dtypes = [str(x.dtype).removeprefix("torch.") for x in inputs if torch.is_tensor(x)]
+            seen.append((operation.__name__.partition(".")[0], dtypes))
+            return operation(*inputs, **keywords or {})
+
+    with Note():
+        yield seen
+
+
+@contextmanager
+def reduced_precision():
+    torch.set_float32_matmul_precision("medium")
+    try:
+        with torch.autocast("cpu", torch.bfloat16):
+            yield
+            assert torch.is_autocast_enabled("cpu")
+        assert torch.get_float32_matmul_precision() == "medium"
+    finally:
+        torch.set_float32_matmul_precision("highest")
 
 
 def reload(layer, inputs, folder):

@@ -12,7 +12,8 @@
 namespace ovep {
 namespace {
 
-constexpr char op_name[] = "SionnaOvepDetect";
+// A SavedModel can hold the operation. The number rises when its arguments change their meaning.
+constexpr char op_name[] = "SionnaOvepDetectV2";
 
 struct Builder;
 struct Context;
@@ -117,11 +118,15 @@ void compute(void*, Context* context) {
 
 }  // namespace
 
-std::string register_tensorflow_op(const std::function<std::uintptr_t(const char*)>& address_of) {
+std::string register_tensorflow_op(const std::function<std::uintptr_t(const char*)>& address_of,
+                                   const std::function<bool(const char*)>& is_taken) {
   // The look-ups can let another Python thread in, so they come before the check.
   auto found = std::make_unique<Api>(Api{address_of});
   found->address_of = nullptr;
+  const bool taken = is_taken(op_name);
   if (tf) return op_name;
+  // Registering a name twice aborts the process, and another copy's kernel may give other results.
+  if (taken) return "";
   tf = found.release();
 
   const Owned<Status> status(tf->NewStatus(), tf->DeleteStatus);

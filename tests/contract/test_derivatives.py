@@ -1,0 +1,43 @@
+"""Jacobians and forward mode, on the default backend."""
+
+import numpy as np
+import pytest
+import samples
+from contract.drivers import host
+from contract.helpers import DOUBLE, detect
+from numpy.testing import assert_allclose
+
+from sionna_ovep import OvEPDetector
+
+SAMPLE = samples.draw(2, 3, 2, bits=4)
+NO = np.full((2, 1), 0.5)
+
+
+def llrs_and_jacobian(keywords, inputs):
+    """Return one LLR per vector as a function of the noise, and its central differences."""
+    detector = OvEPDetector("bit", 4, l=2, **keywords, **DOUBLE)
+    steps = 1e-6 * np.eye(2)[..., None]
+    ends = [
+        [detect(detector, SAMPLE.y, SAMPLE.h, no=NO + x, **inputs) for x in (d, -d)] for d in steps
+    ]
+    jacobian = np.stack([(up - down) / 2e-6 for up, down in ends], -1)[:, 0, 0, :, None]
+    return lambda no: host.call(detector, SAMPLE.y, SAMPLE.h, no=no, **inputs)[:, 0, 0], jacobian
+
+
+each_case = pytest.mark.parametrize(("keywords", "inputs"), [({}, {})], ids=["paper"])
+
+
+@each_case
+@pytest.mark.parametrize("jacobian", host.JACOBIANS)
+def test_jacobian(jacobian, keywords, inputs):
+    llrs, expected = llrs_and_jacobian(keywords, inputs)
+    assert_allclose(host.numpy(jacobian(llrs, host.tensor(NO))), expected, atol=1e-6)
+
+
+@pytest.mark.slow
+@each_case
+@pytest.mark.parametrize("along_ones", host.FORWARD_MODES)
+def test_forward_mode(along_ones, keywords, inputs):
+    llrs, expected = llrs_and_jacobian(keywords, inputs)
+    found = host.numpy(along_ones(llrs, host.tensor(NO)))
+    assert_allclose(found, expected.sum((-1, -2)), atol=1e-6)
