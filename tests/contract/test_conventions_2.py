@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import samples
 from contract.drivers import host
-from contract.helpers import both_engines, tensors, two_cells
+from contract.helpers import DATA, both_engines, tensors, two_cells
 
 from sionna_ovep import EPDetector, OvEPDetector, hosts, ofdm
 from sionna_ovep.engines import native
@@ -60,6 +60,16 @@ def test_state_dict_has_a_version_only_beside_parameters():
     assert model[0].llr_scale == 1
 
 
+def test_a_state_dict_of_version_1_gives_the_same_results():
+    stored = torch.load(DATA / "state-1.pt", weights_only=True)
+    mimo = OvEPDetector("bit", 4, l=3, trainable=True, precision="double")
+    grid = ofdm.EPDetector.from_config(stored["grid_config"])
+    torch.nn.ModuleDict({"mimo": mimo, "grid": grid}).load_state_dict(stored["state"])
+    sample = samples.draw(2, 5, 3, bits=4)
+    assert_close(mimo(sample.y, sample.h, sample.s), stored["mimo"])
+    assert_close(grid(*SIGNALS), stored["grid"])
+
+
 def test_deepcopy_has_its_own_parameters():
     detector = ofdm.OvEPDetector("bit", GRID, MANAGEMENT, 2, l=2, trainable=True)
     twin = copy.deepcopy(detector)
@@ -92,6 +102,16 @@ def test_first_and_second_derivatives_by_a_learned_point():
     shift = torch.tensor([0.1, 0, 0, 0], dtype=torch.float64, requires_grad=True)
     assert torch.autograd.gradcheck(detect, shift)
     assert torch.autograd.gradgradcheck(detect, shift)
+
+
+def test_vmap_gives_each_vectors_result_and_gradient():
+    detector = OvEPDetector("bit", 2, l=2, precision="double")
+    s = torch.tensor(samples.covariance(5, 5))
+    assert_close(torch.vmap(detector)(Y, H, s), detector(Y, H, s))
+    gradient = torch.func.grad(lambda *inputs: detector(*inputs).sum())
+    assert_close(torch.vmap(gradient)(Y, H, s), gradient(Y, H, s))
+    with pytest.raises(ValueError, match="not decibels"):
+        torch.vmap(detector)(Y, H, -S)
 
 
 def test_compiled_sweep_under_inference_mode():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import samples
 from contract.drivers import host
-from contract.helpers import DOUBLE, both_engines, detect, each_compiler, single, tensors
+from contract.helpers import DATA, DOUBLE, both_engines, detect, each_compiler, single, tensors
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sionna_ovep
@@ -103,3 +103,14 @@ def test_config_is_json_with_a_version(name):
     assert_array_equal(detect(restored, *INPUTS), detect(detector, *INPUTS), strict=True)
     with pytest.raises(ValueError, match="`format_version` 99"):
         type(detector).from_config(config | {"format_version": 99})
+
+
+@pytest.mark.parametrize("stored", json.loads((DATA / "configs-1.json").read_text()))
+def test_configs_of_version_1_give_the_same_detector(stored):
+    detector = getattr(sionna_ovep, stored["class"]).from_config(stored["config"])
+    config = json.loads(json.dumps(detector.get_config()))
+    assert config | stored["config"] | {"format_version": 0} == config | {"format_version": 0}
+    if stored["output"]:  # none for the robust preset, whose results have a later revision
+        sample = samples.draw(2, 5, 3, bits=4)
+        found = detect(detector, sample.y, sample.h, sample.s)
+        assert_allclose(found[0, 0], stored["output"], atol=1e-7)
