@@ -17,6 +17,7 @@ from ..simulation.results.curve import METRICS
 from ..simulation.results.file_format import FILE_NAME
 from ..simulation.running.folder import CSV_NAME, FIGURE_NAMES
 from ..simulation.running.runner import open_run
+from ..simulation.running.timing import Timing
 from ..simulation.settings.fields import FIELDS, Execution, Plan, Setup, declared
 from .figures import save_figure
 
@@ -57,6 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    timing = Timing()
     for path in arguments.plugin:
         frameworks.share_gpu()  # a plugin may load the framework here, beside the workers
         load_plugin(path)
@@ -72,7 +74,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ..plots import plot_error_rates
 
     with open_run(scenario, arguments.afresh) as current:
-        results = current.results
+        results, current.timing = current.results, timing
         if results.points:
             print(f"Continuing the run in {folder}", flush=True)
         try:
@@ -89,7 +91,7 @@ def run(arguments: argparse.Namespace) -> None:
             save_figure(plot_error_rates(results, metric=metric), folder / name)
     *names, last = FILE_NAME, CSV_NAME, *figures.values()
     print(f"\nSaved {', '.join(names)} and {last} in {folder}")
-    print(current.timing)
+    print(timing)
 
 
 def _figures(results: Results, folder: Path, chosen: str) -> dict[str, str]:

@@ -96,7 +96,8 @@ class Run:
         save_after = None
         try:
             while ledgers := self._unfinished():
-                _fill(executor, ledgers)
+                if executor.vacancies() > 0:
+                    _fill(executor, ledgers)
                 finished = executor.collect()
                 for setup, outcome in finished:
                     self._record(setup, outcome)
