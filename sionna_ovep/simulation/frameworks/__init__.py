@@ -60,6 +60,9 @@ def _without_garbage_collection() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():  # moves them to the oldest generation, unsearched
+            gc.freeze()
+            gc.unfreeze()
         if enabled:
             gc.enable()
 

@@ -128,7 +128,9 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         if graph is None:
             shapes = [(None, *t.shape[1:]) if t.shape.rank else () for t in tensors]
             signature = [tf.TensorSpec(s, t.dtype) for s, t in zip(shapes, tensors, strict=True)]
-            graph = tf.function(lambda *a: function(*a), signature, autograph=False)
+            traced = tf.function(lambda *a: function(*a), signature, autograph=False)
+            # Called directly, TensorFlow would take each new detector for a retracing, and warn.
+            graph = traced.get_concrete_function()
         return graph(*tensors)
 
     return call
