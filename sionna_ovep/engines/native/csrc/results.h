@@ -12,13 +12,16 @@ class Results {
   using V = Vec<T>;
 
  public:
-  Results(const Job& job, const Tile<T>& tile) : job_(job), tile_(tile), llrs_(job.bits) {}
+  Results(const Job& job, const Tile<T>& tile)
+      : job_(job), tile_(tile), llrs_(job.bits), orders_(tile.vectors * job.streams) {}
 
   int vectors() const { return count_; }
   bool is_finite(int vector) const { return finite_[vector]; }
 
   void start() { count_ = 0; }
-  void add_vector(std::int64_t index, bool finite) {
+  // The detector sees stream `order[m]` in place m.
+  void add_vector(std::int64_t index, bool finite, const int* order) {
+    std::memcpy(&orders_[count_ * job_.streams], order, job_.streams * sizeof(int));
     out_[count_] = reinterpret_cast<T*>(job_.at(job_.out, index));
     finite_[count_++] = finite;
   }
@@ -29,7 +32,7 @@ class Results {
     const int used = across ? count_ : smaller(lanes<T>, job_.streams - slot * lanes<T>);
     for (int lane = 0; lane < used; ++lane) {
       const int vector = across ? lane : 0, stream = across ? slot : slot * lanes<T> + lane;
-      T* target = out_[vector] + offset + stream * width;
+      T* target = out_[vector] + offset + orders_[vector * job_.streams + stream] * width;
       for (int k = 0; k < width; ++k)
         target[k] = finite_[vector] ? values[k][lane] : std::numeric_limits<T>::quiet_NaN();
     }
@@ -65,6 +68,7 @@ class Results {
   const Job& job_;
   const Tile<T> tile_;
   Buffer<V> llrs_;
+  Buffer<int> orders_;
   int count_ = 0;
   bool finite_[lanes<T>] = {};
   T* out_[lanes<T>] = {};

@@ -33,8 +33,8 @@ void work(const Job& job, Progress& progress) {
         return;
       }
       detector.load(observation, vector);
-      const bool prior_finite = symbols.load(first + vector, vector);
-      results.add_vector(first + vector, observation.finite && prior_finite);
+      const bool prior_finite = symbols.load(first + vector, vector, observation.order());
+      results.add_vector(first + vector, observation.finite && prior_finite, observation.order());
     }
     detector.detect(results);
   }

@@ -96,8 +96,8 @@ class BlockEP {
 
   PanelState<T> single(std::size_t index) const {
     const Panel<T>& panel = rows_.panels[2 * pairs_.count + index];
-    return {panel.rows.data(), int(panel.rows.size()), panel.subtracted,
-            &cavities_[index * streams_], &messages_[index * streams_]};
+    return {panel.rows.data(), int(panel.rows.size()),       panel.first_stream,
+            panel.subtracted,  &cavities_[index * streams_], &messages_[index * streams_]};
   }
 
   void sweep_streams(const Sweep<T>& sweep, const PanelState<T>& panel, const C* gram) {

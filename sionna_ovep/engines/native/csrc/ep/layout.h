@@ -13,6 +13,7 @@ struct Panel {
   std::vector<const Entry<Vec<T>>*> rows;  // each has the M entries of H, then that of y
   bool subtracted;
   std::vector<bool> occupied;  // per lane
+  int first_stream;            // the rows are zero before it
 };
 
 // Per block and stream, the paper's partition keeps 14 numbers.
@@ -27,9 +28,12 @@ bool vectors_across_lanes(const Job& job) {
   constexpr double megabyte = 1 << 20;
   const double lane_sum_cost = 0.3 + 4.0 / job.streams;  // in panels, as measured
   const int blocks = int(job.blocks.size());
-  const double busy_share = blocks / (lanes<T> * (ceil_div(blocks, lanes<T>) + lane_sum_cost));
+  // Lanes with different rows of a triangle cannot skip its zeros.
+  const double useful_share = job.sorted_qr ? 0.6 : 1;
+  const double busy_share =
+      useful_share * blocks / (lanes<T> * (ceil_div(blocks, lanes<T>) + lane_sum_cost));
   const double tile_bytes = working_bytes(job, OVEP_VECTOR_BYTES);
-  if (job.early_stop > 0 || tile_bytes > 4 * megabyte) return busy_share < 0.5;
+  if (job.early_stop > 0 || tile_bytes > 4 * megabyte) return busy_share < 0.5 * useful_share;
   return busy_share < (tile_bytes < megabyte ? 0.9 : 0.8);
 }
 
@@ -57,12 +61,7 @@ class Rows {
 
   // Keeps one vector of the tile, as the rows of [H, y].
   void stage(const Observation<T>& observation, int vector) {
-    for (int n = 0; n < height_; ++n) {
-      const int row = vector * height_ + n;
-      std::memcpy(staged_.row(row), observation.h.row(n),
-                  observation.h.chunks * sizeof(Complex<Vec<T>>));
-      staged_.set(row, streams_, observation.y.get(0, n));
-    }
+    observation.copy_rows(staged_, vector * height_);
   }
 
   // Turns the staged rows, whose lanes are streams, into entries whose lanes are rows.
@@ -111,7 +110,8 @@ class Rows {
       if (indices.empty()) continue;
       std::vector<bool> occupied;
       for (const int source : rows[indices[0]]) occupied.push_back(source != zero_row_);
-      panels.push_back({{}, subtracted, occupied});
+      const int top = *std::min_element(rows[indices[0]].begin(), rows[indices[0]].end());
+      panels.push_back({{}, subtracted, occupied, job.sorted_qr ? top : 0});
       panel_rows_.push_back(indices);
     }
     return rows;

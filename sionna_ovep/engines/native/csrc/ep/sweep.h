@@ -71,7 +71,7 @@ struct Sweep {
 template <class T>
 struct PanelState {
   const Entry<Vec<T>>* const* rows;
-  int size;
+  int size, first_stream;
   bool subtracted;
   Moments<Vec<T>>* cavities;
   Message<Vec<T>>* messages;
@@ -80,10 +80,10 @@ struct PanelState {
 template <class T, class Filter>
 OVEP_INLINE void sweep_with(const Sweep<T> sweep, const PanelState<T> panel, Filter& filter) {
   filter.start(panel.rows, sweep.streams);
-  for (int m = 0; m < sweep.streams; ++m)
+  for (int m = panel.first_stream; m < sweep.streams; ++m)
     filter.add_stream(m, sweep.update(panel.cavities[m], m, panel.messages[m]));
   filter.solve();
-  for (int m = 0; m < sweep.streams; ++m) {
+  for (int m = panel.first_stream; m < sweep.streams; ++m) {
     const Message<Vec<T>> message = filter.message(m, panel.cavities[m]);
     store(panel.messages[m], message);
     sweep.add(m, message, panel.subtracted);

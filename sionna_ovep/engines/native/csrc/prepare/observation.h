@@ -36,6 +36,16 @@ class Observation {
     return Fault::none;
   }
 
+  const int* order() const { return qr_.order(); }
+
+  // Writes [H, y] from row `first` on.
+  void copy_rows(Matrix<T>& target, int first) const {
+    for (int n = 0; n < job_.rows; ++n) {
+      std::memcpy(target.row(first + n), h.row(n), h.chunks * sizeof(Complex<Vec<T>>));
+      target.set(first + n, job_.streams, y.get(0, n));
+    }
+  }
+
  private:
   // Returns whether other streams are silent than before.
   bool load_silence(const char* stream_bits) {

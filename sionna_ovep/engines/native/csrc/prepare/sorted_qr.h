@@ -1,5 +1,6 @@
 // The robust preset's transform: H <- Q^H H and y <- Q^H y, where Q triangularises H with its
-// least separable streams first. The streams keep their places; only Q depends on the order.
+// least separable streams first. The columns move into that order, so that row n starts at column
+// n.
 #pragma once
 
 #include "../simd/complex.h"
@@ -18,16 +19,26 @@ class SortedQR {
         steps_(smaller(antennas_, streams_)),
         gram_(streams_, streams_),
         reflectors_(steps_, antennas_),
-        order_(streams_),
-        is_heard_(streams_) {}
+        order_(job.streams),
+        is_heard_(streams_),
+        unsorted_(1, streams_) {
+    for (int m = 0; m < job.streams; ++m) order_[m] = m;
+  }
+
+  // The stream in each column of the transformed H.
+  const int* order() const { return order_.data(); }
 
   void transform_channel(Matrix<T>& h) {
     if (!steps_) return;
     sort_streams(h);
+    for (int n = 0; n < antennas_; ++n) {
+      for (int c = 0; c < h.chunks; ++c) unsorted_.row(0)[c] = h.row(n)[c];
+      for (int m = 0; m < streams_; ++m) h.set(n, m, unsorted_.get(0, order_[m]));
+    }
     reflectors_.clear();
     for (int j = 0; j < steps_; ++j) {
       make_reflector(h, j);
-      for (int c = 0; c < h.chunks; ++c) {
+      for (int c = j / lanes<T>; c < h.chunks; ++c) {
         const Chunk projection = project(h, j, c, [&](int n) { return reflectors_.get(j, n); });
         for (int n = j; n < antennas_; ++n)
           h.row(n)[c] = minus_product(h.row(n)[c], projection, reflectors_.get(j, n));
@@ -97,10 +108,10 @@ class SortedQR {
   void make_reflector(const Matrix<T>& h, int j) {
     T power = 0;
     for (int n = j; n < antennas_; ++n) {
-      reflectors_.set(j, n, h.get(n, order_[j]));
-      power += squared(h.get(n, order_[j]));
+      reflectors_.set(j, n, h.get(n, j));
+      power += squared(h.get(n, j));
     }
-    const Complex<T> head = h.get(j, order_[j]);
+    const Complex<T> head = h.get(j, j);
     const T norm = std::sqrt(power), head_norm = std::sqrt(squared(head));
     const Complex<T> phase = head_norm > T(1e-15) ? head * (1 / head_norm) : Complex<T>{1, 0};
     reflectors_.set(j, j, head + phase * norm);
@@ -111,6 +122,7 @@ class SortedQR {
   Matrix<T> gram_, reflectors_;
   Buffer<int> order_;
   Buffer<bool> is_heard_;
+  Matrix<T> unsorted_;
 };
 
 }  // namespace

@@ -43,8 +43,9 @@ class Symbols {
     return &prior_[(std::size_t(slot) * groups + group) * choices];
   }
 
-  // Makes the batch's vector `index` the tile's `vector`. Returns whether its prior is finite.
-  bool load(std::int64_t index, int vector) {
+  // Makes the batch's vector `index` the tile's `vector`, with its streams in `order`. Returns
+  // whether its prior is finite.
+  bool load(std::int64_t index, int vector, const int* order) {
     const char *const logits = job_.at(job_.prior, index), *const bits =
                                                                job_.at(job_.stream_bits, index);
     bool finite = true;
@@ -52,13 +53,15 @@ class Symbols {
       const int slot = tile.slot_of(m), lane = tile.lane_of(m, vector);
       V* const target = prior(slot, 0);
       for (int k = 0; k < groups * choices; ++k) {
-        const std::ptrdiff_t offset = m * job_.prior.row_stride + k * job_.prior.column_stride;
+        const std::ptrdiff_t offset =
+            order[m] * job_.prior.row_stride + k * job_.prior.column_stride;
         const T logit = logits ? read<T>(logits + offset) : 0;
         target[k][lane] = logit;
         finite &= std::isfinite(logit);
       }
       if (!bits) continue;
-      const std::size_t alphabet = job_.alphabet(read<T>(bits + m * job_.stream_bits.row_stride));
+      const std::size_t alphabet =
+          job_.alphabet(read<T>(bits + order[m] * job_.stream_bits.row_stride));
       set_alphabet(slot, lane, alphabet);
       for (int k = 0; k < choices; ++k)
         if (std::isnan(job_.points[(alphabet * choices + k) * 2 / groups]))
