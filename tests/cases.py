@@ -1,5 +1,6 @@
 """Hypothesis strategies and the oracle's answer, shared by the tests of both engines."""
 
+import list_oracle
 import numpy as np
 import oracle
 import samples
@@ -61,3 +62,31 @@ def awkward_samples(antennas=8, streams=4):
         for name, channel in channels.items()
         for no in (0.0, 1e-12, 1e-4, 1e12)
     }
+
+
+@st.composite
+def searches(draw):
+    """Draw (keywords, bits, sample, points or None, prior LLRs or None)."""
+    antennas, streams = draw(st.integers(1, 10)), draw(st.integers(1, 9))
+    keywords = {
+        "l": draw(st.integers(1, 4)),
+        "list_size": draw(st.sampled_from([1, 3, 17, 40])),
+        "transform": draw(st.sampled_from(["none", "sorted-qr"])),
+        "demapping_method": draw(st.sampled_from(["app", "maxlog"])),
+    }
+    rng = np.random.default_rng(seed := draw(st.integers(0, 2**16)))
+    is_qam = draw(st.booleans())
+    bits = draw(st.sampled_from([2, 4, 6] if is_qam else [1, 3]))
+    points = None if is_qam else samples.gaussian(rng, 2**bits)
+    no = draw(st.sampled_from([0.03, 0.5]))
+    sample = samples.draw(2, antennas, streams, bits, no, seed=seed, points=points)
+    prior = 2 * rng.standard_normal((2, streams, bits)) if draw(st.booleans()) else None
+    return keywords, bits, sample, points, prior
+
+
+def expected_list_llrs(keywords, bits, sample, points, prior):
+    """Return the posterior LLRs of the list search's oracle, for a prior of LLRs."""
+    settings = resolve("ovep", "near-ml", **keywords)
+    priors = np.zeros(sample.bits.shape) if prior is None else prior
+    vectors = zip(sample.y, sample.h, priors, strict=True)
+    return np.array([list_oracle.llrs(y, h, sample.no, points, p, settings) for y, h, p in vectors])

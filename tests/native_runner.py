@@ -3,8 +3,12 @@
 import numpy as np
 import oracle
 
-from sionna_ovep.core.constellation import qam_tables
+from sionna_ovep.core.constellation import prior_weights, qam_tables
 from sionna_ovep.engines import Operands, Request, native
+
+
+def prior_logits(llrs, per_axis=True):
+    return llrs @ prior_weights(llrs.shape[-1], per_axis)
 
 
 def detect(

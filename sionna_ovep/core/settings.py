@@ -12,6 +12,7 @@ from . import checks
 
 MAX_ANTENNAS = MAX_STREAMS = 2048
 MAX_ITERATIONS = 10_000
+MAX_LIST_SIZE = 65_536
 LLR_SCALE_RANGE = (1e-3, 1e3)
 
 
@@ -31,6 +32,7 @@ class Settings:
     transform: str = "none"
     smoothing: tuple[float, float] = (0.0, 0.0)
     cavity_floor: float = 0.0
+    list_size: int = 0
     # A row of the engines' tables. It follows from the class and the other settings.
     algorithm: str = "block-ep"
 
@@ -81,19 +83,22 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "transform": partial(checks.choice, options=("none", "sorted-qr")),
     "smoothing": _smoothing,
     "cavity_floor": partial(checks.number, low=0, high=1),
+    "list_size": partial(checks.integer, low=0, high=MAX_LIST_SIZE),
 }
 KEYWORDS = tuple(_CHECKS)
 
+_ROBUST = {
+    "block_size": 6,
+    "shift": None,  # half a block
+    "init_variance": 1.0,
+    "transform": "sorted-qr",
+    "smoothing": (0.3, 0.07),
+    "cavity_floor": 0.08,
+}
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
-    "robust": {
-        "block_size": 6,
-        "shift": None,  # half a block
-        "init_variance": 1.0,
-        "transform": "sorted-qr",
-        "smoothing": (0.3, 0.07),
-        "cavity_floor": 0.08,
-    },
+    "robust": _ROBUST,
+    "near-ml": {**_ROBUST, "list_size": 128},
 }
 
 _ONE_BLOCK = {"block_size": MAX_ANTENNAS, "shift": MAX_ANTENNAS}
@@ -113,7 +118,13 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
 _FIXED: dict[str, dict[str, Any]] = {
     "mfep": {"block_size": 1, "shift": 1},
     "lmmse-ep": _ONE_BLOCK,
-    "ep": {**_ONE_BLOCK, "transform": "none", "smoothing": (0.0, 0.0), "cavity_floor": 0.0},
+    "ep": {
+        **_ONE_BLOCK,
+        "transform": "none",
+        "smoothing": (0.0, 0.0),
+        "cavity_floor": 0.0,
+        "list_size": 0,
+    },
 }
 
 
@@ -138,6 +149,8 @@ def resolve(kind: str, preset: str = "paper", **keywords: Any) -> Settings:
             f"`shift`={values['shift']} exceeds `block_size`={values['block_size']}, which would "
             "skip antennas; choose 1 <= shift <= block_size"
         )
+    if values["list_size"]:
+        values["algorithm"] = "list-search"
     return Settings(**values)
 
 

@@ -126,10 +126,8 @@ class Detector(host.Layer):  # type: ignore[name-defined]
         alphabet, prior = self._alphabet, call.prior
         sizes = call.antennas, call.streams, alphabet.bits
         request = Request(self._settings, *sizes, call.noise_is_matrix, output)
-        # Logits of whole symbols can couple the axes; LLRs cannot.
-        has_symbol_prior = prior is not None and self._output == "symbol"
-        per_axis = alphabet.is_qam and not has_symbol_prior and output != "point-logits"
-        if prior is not None and not has_symbol_prior:
+        per_axis = call.per_axis and output != "point-logits"
+        if prior is not None and self._output == "bit":
             prior = alphabet.logits(prior)
         tables = self._tables(call)
         tables |= alphabet.tables(per_axis, call.stream_bits, tables["damping"])
@@ -166,7 +164,9 @@ class Detector(host.Layer):  # type: ignore[name-defined]
             {name: bridge.static_shape(x)[:-rank] for name, (x, rank) in ranked.items()}
         )
         prior = None if prior is None else self._clipped(prior, stream_bits)
-        return Call(y, h, noise, prior, stream_bits, antennas, streams, s is not None)
+        # Logits of whole symbols can couple the axes; LLRs cannot.
+        per_axis = self._alphabet.is_qam and (prior is None or self._output == "bit")
+        return Call(y, h, noise, prior, stream_bits, antennas, streams, s is not None, per_axis)
 
     def _clipped(self, prior: Array, stream_bits: Array) -> Array:
         prior = self._alphabet.without_padding(prior, self._output, stream_bits)

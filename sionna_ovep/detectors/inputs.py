@@ -23,6 +23,7 @@ class Call(NamedTuple):
     antennas: int
     streams: int
     noise_is_matrix: bool
+    per_axis: bool  # whether a symbol's two axes are independent before anything is received
 
 
 def tensor(name: str, value: Any, kinds: tuple[str, ...], layout: str, rank: int) -> Array:

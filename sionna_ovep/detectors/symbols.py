@@ -40,6 +40,23 @@ def _posterior_of_belief(run: Run, alphabet: Alphabet, call: Call) -> results.Po
     return results.posterior_of(xp, run("belief"))
 
 
+def _logits_of_list(run: Run, alphabet: Alphabet, call: Call) -> Array:
+    logits = run("point-logits")
+    return logits if call.prior is None else logits - call.prior
+
+
+def _posterior_of_list(run: Run, alphabet: Alphabet, call: Call) -> results.Posterior:
+    logits = run("level-logits" if call.per_axis else "point-logits")
+    points = alphabet.points_of_streams(call.per_axis, call.stream_bits, logits)
+    choices, moments = points.shape[-2], []
+    for own, axis in ((logits[..., :choices], 0), (logits[..., -choices:], -1)):
+        weights = xp.exp(own - xp.logsumexp(own, -1, True))
+        mean = xp.sum(weights * points[..., axis], -1)
+        moments.append((mean, xp.sum(weights * (points[..., axis] - mean[..., None]) ** 2, -1)))
+    (real, real_variance), (imaginary, imaginary_variance) = moments
+    return results.Posterior(xp.complex(real, imaginary), real_variance + imaginary_variance)
+
+
 SYMBOL_OUTPUTS = {
     "block-ep": SymbolOutput(
         partial(_logits_of_belief, peak_at_zero=False), _posterior_of_belief, True
@@ -48,4 +65,5 @@ SYMBOL_OUTPUTS = {
     "real-ep": SymbolOutput(
         partial(_logits_of_belief, peak_at_zero=True), _posterior_of_belief, False
     ),
+    "list-search": SymbolOutput(_logits_of_list, _posterior_of_list, True),
 }

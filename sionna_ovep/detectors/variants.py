@@ -41,9 +41,11 @@ class OvEPDetector(IterativeDetector):
             distance between neighbouring points (0). A pair gives the first and the last one.
         cavity_floor: Least share of the posterior's precision that a cavity keeps. The default of
             0 holds the old cavity where the share is negative, as the paper does.
-        preset: "paper", or "robust" for real arrays and decoders, which sets `block_size=6`,
-            `shift` to half a block, `init_variance=1`, `transform="sorted-qr"`,
-            `smoothing=(0.3, 0.07)` and `cavity_floor=0.08`.
+        list_size: Paths that a list search keeps after the iterations, up to 65,536. The default of
+            0 means no search. A longer list is closer to the optimum, and slower.
+        preset: "paper"; "robust" for real arrays and decoders, which sets `block_size=6`, `shift`
+            to half a block, `init_variance=1`, `transform="sorted-qr"`, `smoothing=(0.3, 0.07)`
+            and `cavity_floor=0.08`; or "near-ml", which adds `list_size=128` to those.
         backend: "auto", "native" or "tensor".
         trainable: Make each iteration's damping and the LLR scale weights of the layer.
 

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..core.partition import Partition, factors
+from ..core.search import check_list
 from ..core.settings import Settings
 
 Array = Any  # a tensor of the host's framework, or a NumPy array
@@ -49,6 +50,7 @@ class Operands(NamedTuple):
 def check_size(settings: Settings, antennas: int, streams: int) -> None:
     """Refuse a size past the limits."""
     factors(settings, antennas, streams)
+    check_list(settings, streams)
 
 
 @dataclass(frozen=True)

@@ -20,15 +20,13 @@ real, imag, complex = tf.math.real, tf.math.imag, tf.complex
 abs, sqrt, isfinite = tf.abs, tf.sqrt, tf.math.is_finite
 maximum, clip = tf.maximum, tf.clip_by_value
 sum, max, any = tf.reduce_sum, tf.reduce_max, tf.reduce_any
-logsumexp = tf.reduce_logsumexp
+exp, log, logsumexp, top_k = tf.exp, tf.math.log, tf.reduce_logsumexp, tf.math.top_k
 transpose, stack, concat = tf.transpose, tf.stack, tf.concat
 diagonal, cond = tf.linalg.diag_part, tf.cond
 
 
 def _in_double(operation: Callable[..., Array], *matrices: Array) -> Array:
-    dtype = matrices[0].dtype
-    wide = tf.complex128 if dtype.is_complex else tf.float64
-    return tf.cast(operation(*(tf.cast(x, wide) for x in matrices)), dtype)
+    return tf.cast(operation(*map(double, matrices)), matrices[0].dtype)
 
 
 matmul, inv = partial(_in_double, tf.matmul), partial(_in_double, tf.linalg.inv)
@@ -95,6 +93,10 @@ def astype(x: Array, like: Array) -> Array:
     return tf.cast(x, like.dtype)
 
 
+def double(x: Array) -> Array:
+    return tf.cast(x, tf.complex128 if x.dtype.is_complex else tf.float64)
+
+
 def where(condition: Array, x: Array | float, other: Array | float) -> Array:
     dtype = (x if tf.is_tensor(x) else other).dtype  # type: ignore[union-attr]
     return tf.where(condition, tf.convert_to_tensor(x, dtype), tf.convert_to_tensor(other, dtype))
@@ -121,6 +123,16 @@ def broadcast_to(x: Array, shape: Shape) -> Array:
 
 def take(x: Array, indices: Array, axis: int) -> Array:
     return tf.gather(x, indices, axis=axis)
+
+
+def take_along(x: Array, places: Array) -> Array:
+    return tf.gather(x, tf.cast(places, tf.int32), batch_dims=1)
+
+
+def put_along(x: Array, places: Array, values: Array) -> Array:
+    places = tf.cast(places, tf.int32)
+    rows = tf.range(tf.shape(x)[0])[:, None] + tf.zeros_like(places)
+    return tf.tensor_scatter_nd_update(x, tf.stack([rows, places], -1), values)
 
 
 def scan(

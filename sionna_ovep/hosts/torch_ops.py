@@ -17,6 +17,7 @@ real, imag, complex = torch.real, torch.imag, torch.complex
 abs, sqrt, isfinite = torch.abs, torch.sqrt, torch.isfinite
 maximum, clip, where = torch.clamp_min, torch.clamp, torch.where
 sum, max, any, logsumexp = torch.sum, torch.amax, torch.any, torch.logsumexp
+exp, log, top_k = torch.exp, torch.log, torch.topk
 reshape, broadcast_to, transpose = torch.reshape, torch.broadcast_to, torch.permute
 stack, concat, diagonal = torch.stack, torch.cat, torch.linalg.diagonal
 # Takes off the wrappers of torch.func. Under vmap, that shows the values of the whole batch.
@@ -63,25 +64,33 @@ def take(x: Array, indices: Array, axis: int) -> Array:
     return torch.index_select(x, axis, indices.flatten()).unflatten(axis, indices.shape)
 
 
-def _double(x: Array) -> Array:
+def take_along(x: Array, places: Array) -> Array:
+    return x[arange(len(x), x)[:, None], places.long()]
+
+
+def put_along(x: Array, places: Array, values: Array) -> Array:
+    return x.scatter(1, places.long(), values)
+
+
+def double(x: Array) -> Array:
     return x.to(torch.complex128 if x.is_complex() else torch.float64)
 
 
 def matmul(a: Array, b: Array) -> Array:
-    return (_double(a) @ _double(b)).to(a.dtype)
+    return (double(a) @ double(b)).to(a.dtype)
 
 
 def cholesky(x: Array) -> Array:
-    lower, failed = torch.linalg.cholesky_ex(_double(x))
+    lower, failed = torch.linalg.cholesky_ex(double(x))
     return torch.where(failed[..., None, None] > 0, math.nan, lower.to(x.dtype))
 
 
 def solve_lower(lower: Array, x: Array) -> Array:
-    return torch.linalg.solve_triangular(_double(lower), _double(x), upper=False).to(x.dtype)
+    return torch.linalg.solve_triangular(double(lower), double(x), upper=False).to(x.dtype)
 
 
 def inv(x: Array) -> Array:
-    return torch.linalg.inv_ex(_double(x)).inverse.to(x.dtype)
+    return torch.linalg.inv_ex(double(x)).inverse.to(x.dtype)
 
 
 def cond(predicate: Array, then: Callable[[], State], other: Callable[[], State]) -> State:

@@ -15,6 +15,7 @@ MIXED = samples.draw_mixed(40, 8, ORDERS, no=0.03)
 DETECTORS = {
     "paper": (OvEPDetector, {}),
     "robust": (OvEPDetector, {"preset": "robust"}),
+    "near-ml": (OvEPDetector, {"preset": "near-ml"}),
     "lmmse-ep": (LMMSEEPDetector, {}),
     "ep": (EPDetector, {}),
 }

@@ -32,6 +32,7 @@ def test_equals_algorithm_1(problem):
     [
         (OvEPDetector, {}),
         (OvEPDetector, {"preset": "robust"}),
+        (OvEPDetector, {"preset": "near-ml", "list_size": 16}),
         (LMMSEEPDetector, {}),
         (EPDetector, {}),
     ],

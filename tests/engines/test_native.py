@@ -23,6 +23,8 @@ LAYOUTS = [
     (resolve("ovep"), 129, 20),
     (resolve("ovep"), 3, 5),
     (resolve("ovep", "robust"), 20, 17),
+    (resolve("ovep", "near-ml", list_size=20), 9, 10),
+    (resolve("ovep", "paper", list_size=8), 33, 5),
     (resolve("lmmse-ep"), 12, 7),
     (resolve("ep"), 9, 6),
 ]
@@ -90,6 +92,7 @@ def test_pairs_equal_algorithm_1(
         (resolve("ovep", "robust"), "blocks"),
         (resolve("lmmse-ep"), "blocks"),
         (resolve("ep"), "real"),
+        (resolve("ovep", "near-ml"), "list of levels"),
     ],
 )
 def test_the_path_follows_from_the_settings(algorithm, path):

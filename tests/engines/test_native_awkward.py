@@ -13,6 +13,7 @@ from sionna_ovep.engines import native
 ALGORITHMS = {
     **{kind: resolve(kind) for kind in ("ovep", "novep", "mfep", "lmmse-ep", "ep")},
     "robust": resolve("ovep", "robust"),
+    "near-ml": resolve("ovep", "near-ml"),
     "large blocks": resolve("ovep", block_size=7, shift=4),
     "undamped": resolve("ovep", beta=0, l=100),
     "undamped lmmse-ep": resolve("lmmse-ep", beta=0, l=100),
@@ -33,7 +34,7 @@ def test_output_is_finite(algorithm, dtype, size):
 
 
 @both_precisions
-@pytest.mark.parametrize("name", ["ovep", "robust", "lmmse-ep", "ep"])
+@pytest.mark.parametrize("name", ["ovep", "robust", "near-ml", "lmmse-ep", "ep"])
 @pytest.mark.parametrize("no", [0.0, 1e-12, 1e-6])
 @pytest.mark.parametrize(("streams", "spread_db"), [(1, 0), (2, 0), (8, 0), (8, 40)])
 def test_no_errors_without_noise(name, dtype, no, streams, spread_db):
@@ -51,7 +52,7 @@ def test_a_silent_stream_gets_no_confidence(algorithm):
     assert_allclose(llrs[:, 1], 0, atol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["ovep", "robust", "lmmse-ep", "ep"])
+@pytest.mark.parametrize("name", ["ovep", "robust", "near-ml", "lmmse-ep", "ep"])
 @pytest.mark.parametrize("unit", [1e-8, 1e5])
 @pytest.mark.parametrize("coloured", [False, True])
 def test_units_do_not_matter(name, unit, coloured):

@@ -5,13 +5,13 @@ import pytest
 import samples
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from native_runner import detect
+from native_runner import detect, prior_logits
 
 from sionna_ovep.core.constellation import bit_labels
 from sionna_ovep.core.settings import resolve
 
 VECTORS = 32
-PRESETS = ["robust"]
+PRESETS = ["robust", "near-ml"]
 
 
 @st.composite
@@ -59,8 +59,7 @@ def test_no_more_wrong_vectors_than_lmmse(preset, link, keywords, dtype, has_pri
     prior = None
     if has_prior:  # consistent LLRs, as logits of each axis's levels
         noise = np.random.default_rng(link["seed"]).standard_normal(sample.bits.shape)
-        llrs = 2 * sample.bits - 1 + np.sqrt(2) * noise
-        prior = np.concatenate([llrs[..., a::2] @ bit_labels(bits // 2).T for a in (0, 1)], -1)
+        prior = prior_logits(2 * sample.bits - 1 + np.sqrt(2) * noise)
     algorithm = resolve("ovep", preset, **keywords)
     found = detect(algorithm, sample.y, sample.h, sample.no, bits, dtype=dtype, prior=prior)
     wrong = ((found > 0) != sample.bits).any(axis=(1, 2))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.search import tuning
 from ...core.settings import Settings
 from .. import NOISE_FAULTS, Array, Operands, Request
 from .threads import usable_cores
@@ -76,6 +77,7 @@ def _plan(request: Request, operand_names: str, threads: int) -> np.ndarray:
         **{name: value for name, value in settings.items() if name not in _AS_OPERANDS_OR_BLOCKS},
         **{name: [*chain(*spans)] for name, spans in request.partition._asdict().items()},
         "departures": " ".join(k for k, v in settings.items() if v != getattr(Settings, k)),
+        **tuning(request.settings, request.streams)._asdict(),
         "operands": operand_names,
         "output_shape": request.output_shape,
         "threads": threads,

@@ -7,6 +7,7 @@ from .. import Array, Operands, Request
 from .algorithms import ALGORITHMS
 from .namespace import Namespace, Shape
 from .problem import prepare
+from .search import list_search
 
 
 def batch_shape(xp: Namespace, request: Request, operands: Operands) -> Shape:
@@ -33,6 +34,7 @@ def run(xp: Namespace, request: Request, operands: Operands, in_chunks: bool = T
     entries = request.partition.entries(request.streams)
     entries += request.streams * operands.points.shape[1] * request.bits
     entries += request.antennas**2 * request.noise_is_matrix
+    entries += list_search.entries(request, operands)
     blocks = len(request.partition.blocks)
     count, like = math.prod(batch), operands.damping
     if in_chunks:

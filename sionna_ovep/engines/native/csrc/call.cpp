@@ -72,6 +72,9 @@ void read_settings(Plan& plan, Job& job) {
   job.sorted_qr = plan.choice<bool>("transform", {{"none", false}, {"sorted-qr", true}});
   job.early_stop = plan.number("early_stop");
   job.cavity_floor = plan.number("cavity_floor");
+  job.list_size = plan.integer("list_size");
+  job.margin = plan.number("margin");
+  job.bump_width = plan.number("bump_width");
 }
 
 // Reads the tables, and returns the operands that have batch axes.

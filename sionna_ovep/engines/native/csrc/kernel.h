@@ -6,6 +6,7 @@
 #include "ep/pairs/large_ep.h"
 #include "ep/real_ep.h"
 #include "ldpc/propagation.h"
+#include "search/list_search.h"
 #include "worker.h"
 
 namespace ovep {
@@ -17,6 +18,8 @@ Kernel kernel(const Job& job) {
     return run_by<T, Iterations<T, LargeEP>>(job);
   if (job.algorithm == "block-ep") return run_by<T, Iterations<T, BlockEP>>(job);
   if (job.algorithm == "real-ep") return run_by<T, Iterations<T, RealEP>>(job);
+  if (job.algorithm == "list-search")
+    return job.per_axis ? run_by<T, ListSearch<T, 1>>(job) : run_by<T, ListSearch<T, 2>>(job);
   return {};
 }
 

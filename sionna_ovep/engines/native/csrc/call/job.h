@@ -41,6 +41,8 @@ struct Job {
   std::vector<double> damping, smoothing;  // one value per iteration
   double early_stop = 0, cavity_floor = 0;
   bool sorted_qr = false;
+  int list_size = 0;
+  double margin = 0, bump_width = 0;  // as in core/search.py
 
   // For each alphabet: its levels or (re, im) pairs, and one value of each of the others.
   std::vector<double> points, spacing, init_variance;

@@ -84,6 +84,16 @@ OVEP_INLINE Vec<T> alternate(Vec<T> a, Vec<T> b) {
   return alternate<T, First>(a, b, std::make_integer_sequence<int, lanes<T>>{});
 }
 
+// For complex numbers whose parts alternate in the lanes.
+template <class T, int... Lane>
+OVEP_INLINE Vec<T> times_i(Vec<T> a, std::integer_sequence<int, Lane...>) {
+  return Vec<T>{(Lane % 2 ? a[Lane ^ 1] : -a[Lane ^ 1])...};
+}
+template <class T>
+OVEP_INLINE Vec<T> times_i(Vec<T> a) {
+  return times_i<T>(a, std::make_integer_sequence<int, lanes<T>>{});
+}
+
 template <class T>
 OVEP_INLINE T lane_sum(Vec<T> v) {
   for (int left = lanes<T>; left > 1; left /= 2) v = alternate<T, 0>(v, v) + alternate<T, 1>(v, v);
@@ -147,6 +157,26 @@ OVEP_INLINE Vec<T> exp_nonpositive(Vec<T> x) {
   }
   using Bits = Vec<std::conditional_t<single, std::uint32_t, std::uint64_t>>;
   return series * (Vec<T>)((Bits)shifted << mantissa_bits);
+}
+
+// log(x) for a positive, normal x, as n ln(2) + 2 atanh((r - 1) / (r + 1)) with r near 1.
+template <class T>
+OVEP_INLINE Vec<T> log_positive(Vec<T> x) {
+  using Bits = Vec<std::conditional_t<sizeof(T) == 4, std::uint32_t, std::uint64_t>>;
+  constexpr int mantissa_bits = std::numeric_limits<T>::digits - 1, terms = sizeof(T) == 4 ? 5 : 11;
+  const Mask<T> n = Mask<T>(Bits(x) - Bits(splat<T>(0.70710678118654752))) >> mantissa_bits;
+  const Vec<T> r = Vec<T>(Bits(x) - (Bits(n) << mantissa_bits)), z = (r - 1) / (r + 1);
+  Vec<T> series{};
+#pragma GCC unroll 11
+  for (int k = terms - 1; k >= 0; --k) series = series * (z * z) + T(2) / (2 * k + 1);
+  return series * z + __builtin_convertvector(n, Vec<T>) * T(0.69314718055994531);
+}
+
+// log(exp(a) + exp(b))
+template <class T>
+OVEP_INLINE Vec<T> log_sum(Vec<T> a, Vec<T> b) {
+  const Vec<T> high = larger(a, b);
+  return high + log_positive<T>(1 + exp_nonpositive<T>(smaller(a, b) - high));
 }
 
 // sqrt(1 + x^2) for x >= 0, without overflow.

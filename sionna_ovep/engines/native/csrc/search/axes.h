@@ -1,0 +1,178 @@
+// The Gaussian posterior of one vector's real axes, with a stand-in for each prior, as a chain of
+// conditional densities. Axis 2 m is the real part of stream m. A density here is exp(-x^2 / v),
+// so a `variance` is twice the usual one. The work is in double precision, since the covariance
+// spans the whole range of the SNR.
+#pragma once
+
+#include "../simd/complex.h"
+#include "../simd/real_rows.h"
+#include "../simd/select.h"
+
+namespace ovep {
+namespace {
+
+// The Gaussian that stands for an axis's prior until the axis is decided.
+struct StandIn {
+  double precision, mean;
+  double squared_spacing;  // of the stream's points
+};
+
+template <class T>
+class Axes {
+  using V = Vec<double>;
+  static constexpr int width = lanes<double>;
+
+ public:
+  const int count, chunks;  // `chunks` SIMD vectors of T hold a value for each axis
+  Buffer<int> order;
+  Buffer<double> variance;  // by depth: given the earlier axes
+  Buffer<Vec<T>> means;     // by depth: given nothing
+
+  explicit Axes(const Job& job)
+      : count(2 * job.streams),
+        chunks(ceil_div(count, lanes<T>)),
+        order(count),
+        variance(count),
+        means(chunks),
+        paired_(!job.per_axis),
+        is_triangular_(job.sorted_qr),
+        equations_(2 * job.rows),
+        model_(equations_, count + 2),
+        upper_(count + 2, count + 2),
+        inverse_(count, count),
+        lower_(count, count),
+        work_(6, count),
+        gains_(std::size_t(count) * chunks) {}
+
+  // How the later axes' means follow the axis at this depth.
+  const Vec<T>* gains(int depth) const { return &gains_[std::size_t(depth) * chunks]; }
+
+  // `rows` holds [H, y] from row `first` on.
+  void factorise(const Matrix<T>& rows, int first, const StandIn* stand_ins) {
+    form_precision(rows, first, stand_ins);
+    invert();
+    sort();
+    for (int depth = 0; depth < count; ++depth) {
+      reinterpret_cast<T*>(means.data())[depth] = work_[mean][order[depth]];
+      T* const target = reinterpret_cast<T*>(&gains_[std::size_t(depth) * chunks]);
+      const double* const column = lower_[depth];
+      const double scale = 1 / std::sqrt(variance[depth]);
+      for (int later = depth + 1; later < count; ++later)
+        target[later] = column[order[later]] * scale;
+    }
+  }
+
+ private:
+  // The rows of `work_`. `least` bounds the `remaining` variance, `own` is the stand-in's
+  // precision, and `unit` makes the clarities of different alphabets comparable.
+  enum { mean, remaining, least, own, unit, clarity };
+
+  // The upper triangle of H^T H + stand-ins, with the pull as one more column.
+  void form_precision(const Matrix<T>& rows, int first, const StandIn* stand_ins) {
+    for (int n = 0; n < equations_ / 2; ++n) {
+      double *const real = model_[2 * n], *const imaginary = model_[2 * n + 1];
+      for (int m = 0; m <= count / 2; ++m) {
+        const Complex<T> entry = rows.get(first + n, m);
+        real[2 * m] = imaginary[2 * m + 1] = entry.re;
+        real[2 * m + 1] = -entry.im;
+        imaginary[2 * m] = entry.im;
+      }
+    }
+    for (int u = 0; u < count; u += 4) {
+      for (const int row : {u, u + 2}) upper_.clear(row);
+      upper_.add<1, 2, 2>(u, model_, u, model_,
+                          {0, is_triangular_ ? smaller(u + 4, equations_) : equations_},
+                          {u / width, upper_.chunks});
+    }
+    // Beyond this ratio to a stand-in, the noise counts as larger, so that the inverse exists.
+    constexpr double largest_snr = 1e11;
+    double snr = largest_snr;
+    for (int u = 0; u < count; ++u)
+      snr = larger(upper_[u & ~1][u & ~1] / stand_ins[u].precision, snr);
+    for (int u = 0; u < count; u += 2) {  // a stream's second row is its first, turned
+      V *const even = upper_.vectors(u), *const odd = upper_.vectors(u + 1);
+      for (int c = u / width; c < upper_.chunks; ++c)
+        odd[c] = times_i<double>(even[c] *= largest_snr / snr);
+    }
+    for (int u = 0; u < count; ++u) {
+      upper_[u][u] += work_[own][u] = stand_ins[u].precision;
+      upper_[u][count] += stand_ins[u].precision * stand_ins[u].mean;
+      work_[least][u] = 1 / upper_[u][u];
+      // A symbol's axes can tie; the factor keeps rounding from deciding.
+      work_[unit][u] = stand_ins[u].squared_spacing * (1 - 1e-8 * u);
+    }
+  }
+
+  // With the precision U^T U and W = U^-T, the covariance is W^T W. Two rows share each pass.
+  void invert() {
+    work_.clear(mean);
+    work_.clear(remaining);
+    for (int u = 0; u < count; u += 2) {
+      const Range right{u / width, upper_.chunks}, left{0, u / width + 1};
+      for (const int row : {u, u + 1})
+        for (int c = 0; c < left.end; ++c)
+          inverse_.vectors(row)[c] = lane_numbers<double>() == row - c * width ? splat(1.) : V{};
+      upper_.add<-1, 2>(u, upper_, u, upper_, {0, u}, right);
+      inverse_.add<-1, 2>(u, upper_, u, inverse_, {0, u}, left);
+      finish_row(u, left, right);
+      inverse_.add<-1>(u + 1, upper_, u + 1, inverse_, {u, u + 1}, left);
+      upper_.add<-1>(u + 1, upper_, u + 1, upper_, {u, u + 1}, right);
+      finish_row(u + 1, left, right);
+    }
+  }
+
+  OVEP_INLINE void finish_row(int u, Range left, Range right) {
+    V *const upper = upper_.vectors(u), *const inverse = inverse_.vectors(u);
+    const double scale = 1 / std::sqrt(larger(upper_[u][u], work_[own][u]));
+    const double solved = upper_[u][count] * scale;
+    for (int c = right.first; c < right.end; ++c) upper[c] *= scale;
+    for (int c = left.first; c < left.end; ++c) {
+      const V entries = inverse[c] *= scale;
+      work_.vectors(remaining)[c] += entries * entries;
+      work_.vectors(mean)[c] += entries * solved;
+    }
+  }
+
+  // A pivoted Cholesky factorisation of the covariance.
+  void sort() {
+    const Range all{0, lower_.chunks};
+    for (int depth = 0; depth < count; ++depth) {
+      const int u = order[depth] = paired_ && depth % 2 ? order[depth - 1] ^ 1 : clearest();
+      work_[unit][u] = 0;
+      variance[depth] = larger(work_[remaining][u], work_[least][u]);
+      const double scale = 1 / std::sqrt(variance[depth]);
+      lower_.clear(depth);
+      for (int c = 0; c < all.end; c += 6)  // W is triangular
+        lower_.add<1>(depth, inverse_, u, inverse_, {larger(u, c * width), count},
+                      {c, smaller(c + 6, all.end)});
+      lower_.add<-1>(depth, lower_, u, lower_, {0, depth}, all);
+      for (int c = 0; c < all.end; ++c) {
+        const V column = lower_.vectors(depth)[c] *= scale;
+        work_.vectors(remaining)[c] -= column * column;
+      }
+    }
+  }
+
+  // The undecided axis with the largest extrinsic precision.
+  OVEP_INLINE int clearest() const {
+    V best = splat(-2.);
+    for (int c = 0; c < work_.chunks; ++c) {
+      const V precision = 1 / larger(work_.vectors(remaining)[c], work_.vectors(least)[c]);
+      const V units = work_.vectors(unit)[c], value = (precision - work_.vectors(own)[c]) * units;
+      best = larger(work_.vectors(clarity)[c] = units > 0 ? at_least(value, 0.) : splat(-1.), best);
+    }
+    const V bar = splat(lane_max<double>(best));
+    for (int c = 0;; ++c)
+      if (const unsigned lower = greater_bits<double>(bar, work_.vectors(clarity)[c]);
+          lower + 1 != 1 << width)
+        return c * width + __builtin_ctz(~lower);
+  }
+
+  const bool paired_, is_triangular_;
+  const int equations_;
+  RealRows model_, upper_, inverse_, lower_, work_;
+  Buffer<Vec<T>> gains_;
+};
+
+}  // namespace
+}  // namespace ovep

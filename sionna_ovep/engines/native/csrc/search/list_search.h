@@ -1,0 +1,143 @@
+// OvEP, and then a list search for each vector of the tile. docs/algorithm.md has the method.
+#pragma once
+
+#include "../ep/block_ep.h"
+#include "../ep/iterations.h"
+#include "stand_ins.h"
+#include "tree.h"
+
+namespace ovep {
+namespace {
+
+template <class T, int Width>
+class ListSearch {
+  using V = Vec<T>;
+  using Guide = Iterations<T, BlockEP>;
+  static constexpr int groups = 2 / Width;
+
+ public:
+  ListSearch(const Job& job, const Symbols<T>& symbols)
+      : job_(job),
+        symbols_(symbols),
+        tile_(symbols.tile),
+        choices_(symbols.choices),
+        guide_(job, symbols),
+        rows_(tile_.vectors * job.rows, job.streams + 1),
+        axes_(job),
+        tree_(job, axes_),
+        stand_ins_(job, symbols),
+        own_stand_ins_(axes_.count),
+        chosen_(std::size_t(tile_.slots) * groups * choices_),
+        shares_(tile_.slots * groups),
+        logits_(groups * choices_) {}
+
+  static bool across_vectors(const Job& job) { return Guide::across_vectors(job); }
+  const char* path() const { return Width == 1 ? "list of levels" : "list of points"; }
+
+  void load(const Observation<T>& observation, int vector) {
+    guide_.load(observation, vector);
+    observation.copy_rows(rows_, vector * job_.rows);
+  }
+
+  void detect(const Results<T>& results) {
+    if (job_.output == Output::trace || job_.output == Output::belief)
+      return guide_.detect(results);
+    const Beliefs<T>& beliefs = guide_.iterate(results);
+    for (int slot = 0; slot < tile_.slots; ++slot) stand_ins_.choose(slot, beliefs[slot]);
+    for (int vector = 0; vector < results.vectors(); ++vector)
+      if (results.is_finite(vector)) search(vector);
+    for (int slot = 0; slot < tile_.slots; ++slot) {
+      combine(slot, beliefs.logits(slot));
+      results.write_logits(slot, logits_.data());
+    }
+  }
+
+ private:
+  // The mass that was pruned before a group was decided, pruned in all, and found in whole paths.
+  struct Shares {
+    Mass<V> undecided, pruned, found;
+  };
+
+  void search(int vector) {
+    for (int u = 0; u < axes_.count; ++u) {
+      const int slot = tile_.slot_of(u / 2), lane = tile_.lane_of(u / 2, vector);
+      const auto& [precision, mean] = stand_ins_.gaussian(slot, u % 2);
+      own_stand_ins_[u] = {precision[lane], mean[lane], symbols_.squared_spacing(slot)[lane]};
+    }
+    axes_.factorise(rows_, vector * job_.rows, own_stand_ins_.data());
+    for (int step = 0; step < tree_.steps; ++step) describe(step, vector);
+    tree_.search();
+    keep_masses(vector);
+  }
+
+  void describe(int step, int vector) {
+    const int* const axis = &axes_.order[step * Width];
+    const int slot = tile_.slot_of(*axis / 2), lane = tile_.lane_of(*axis / 2, vector);
+    const V *const points = symbols_.points(slot), *const bias =
+                                                       stand_ins_.biases(slot, *axis % groups);
+    T peak = 0;
+    for (int a = 0; a < Width; ++a) peak -= std::log(T(axes_.variance[step * Width + a])) / 2;
+    for (int k = 0; k < choices_; ++k) {
+      const std::size_t place = std::size_t(step) * choices_ + k;
+      tree_.biases[place] = bias[k][lane] + peak;
+      for (int a = 0; a < Width; ++a)
+        tree_.points[place * Width + a] = points[k * Width + axis[a] % Width][lane];
+    }
+  }
+
+  void keep_masses(int vector) {
+    for (int step = 0; step < tree_.steps; ++step) {
+      const int axis = axes_.order[step * Width], lane = tile_.lane_of(axis / 2, vector);
+      const std::size_t group = tile_.slot_of(axis / 2) * groups + axis % groups;
+      const auto put = [lane](Mass<V>& target, Mass<T> mass) {
+        target.sum[lane] = mass.sum;
+        target.heaviest[lane] = mass.heaviest;
+      };
+      for (int k = 0; k < choices_; ++k)
+        put(chosen_[group * choices_ + k], tree_.chosen[std::size_t(step) * choices_ + k]);
+      put(shares_[group].undecided, tree_.pruned_before[step]);
+      put(shares_[group].pruned, tree_.pruned_before[tree_.steps]);
+      put(shares_[group].found, tree_.pruned_before[tree_.steps + 1]);
+    }
+  }
+
+  V logarithm(const Mass<V>& mass) const {
+    if (job_.max_log) return mass.heaviest;
+    return mass.sum > least_mass<T> ? log_positive<T>(mass.sum) : mass.heaviest;
+  }
+  V add(V a, V b) const { return job_.max_log ? larger(a, b) : log_sum<T>(a, b); }
+
+  // OvEP's marginals share out the mass of paths that never chose. They also get the odds that the
+  // search missed, so they are the answer where it found little.
+  void combine(int slot, const V* guide) {
+    for (int group = 0; group < groups; ++group) {
+      V* const logits = &logits_[group * choices_];
+      std::memcpy(logits, guide + group * choices_, choices_ * sizeof(V));
+      normalise<T>(logits, choices_, job_.max_log);
+      const Shares& shares = shares_[slot * groups + group];
+      const V pruned = logarithm(shares.pruned), found = logarithm(shares.found);
+      const V missed = add(pruned, found) + at_most<T>(pruned - found, 30);
+      const V spread = add(logarithm(shares.undecided), missed);
+      for (int k = 0; k < choices_; ++k)
+        logits[k] = add(logarithm(chosen_[(std::size_t(slot) * groups + group) * choices_ + k]),
+                        spread + logits[k]);
+    }
+  }
+
+  const Job& job_;
+  const Symbols<T>& symbols_;
+  const Tile<T> tile_;
+  const int choices_;
+  Guide guide_;
+  Matrix<T> rows_;  // [H, y] of the tile's vectors
+  Axes<T> axes_;
+  Tree<T, Width> tree_;
+  StandIns<T, Width> stand_ins_;
+  Buffer<StandIn> own_stand_ins_;  // of the vector being searched
+  Buffer<Mass<V>> chosen_;
+  Buffer<Shares> shares_;
+  Buffer<V> logits_;
+};
+
+}  // namespace
+}  // namespace ovep

@@ -1,0 +1,321 @@
+// The breadth-first search of one vector. A step decides one group: an axis (Width 1) or a whole
+// symbol (Width 2). A path's weight is the logarithm of the estimated mass of all that extends it.
+// No mass is lost: a pruned path counts for the choices that it has made.
+#pragma once
+
+#include "../prepare/symbols.h"
+#include "../simd/select.h"
+#include "axes.h"
+
+namespace ovep {
+namespace {
+
+// The mass of some paths relative to a reference, and the weight of the heaviest, which is all
+// that is left where the mass underflows.
+template <class Value>
+struct Mass {
+  Value sum, heaviest;
+};
+
+// Well above the least value of `exp_nonpositive`.
+template <class T>
+constexpr T least_mass = sizeof(T) == 4 ? 1e-24 : 1e-290;
+
+template <class T>
+constexpr T weightless = 10 * impossible<T>;
+
+template <class T, int Width>
+class Tree {
+  using V = Vec<T>;
+  using Index = std::conditional_t<sizeof(T) == 4, std::int32_t, std::int64_t>;
+  static constexpr int L = lanes<T>;
+
+ public:
+  const int steps, choices;
+  // The caller fills these for each step. A bias is the prior over the stand-in's density.
+  Buffer<T> points, biases;
+  // The results, relative to the heaviest path that ended: for each step and choice, and of all
+  // that was pruned before a step. After the last comes what was pruned in all, and then what was
+  // found.
+  Buffer<Mass<T>> chosen, pruned_before;
+
+  Tree(const Job& job, const Axes<T>& axes)
+      : steps(axes.count / Width),
+        choices(1 << job.bits * Width / 2),
+        points(std::size_t(steps) * choices * Width),
+        biases(std::size_t(steps) * choices),
+        chosen(std::size_t(steps) * choices),
+        pruned_before(steps + 2),
+        axes_(axes),
+        list_size_(smaller(job.list_size, 1 << smaller(job.bits * job.streams, 30))),
+        chunks_(ceil_div(list_size_, L) + 1),
+        usual_margin_(job.margin),
+        rows_(2 * std::size_t(list_size_) * axes.chunks),
+        weights_(chunks_),
+        means_(Width * chunks_),
+        children_(std::size_t(choices) * chunks_),
+        parents_(std::size_t(steps) * chunks_),
+        ends_(std::size_t(steps) * choices),
+        losses_(std::size_t(steps + 1) * chunks_),
+        levels_(steps + 1) {}
+
+  void search() {
+    std::memcpy(rows_.data(), axes_.means.data(), axes_.chunks * sizeof(V));
+    for (int a = 0; a < Width; ++a) mean(a)[0] = axes_.means[0][a];
+    weights_[0] = V{};
+    margin_ = holds_every_candidate() ? -impossible<T> : usual_margin_;
+    levels_[0] = {1, 0, 0};
+    int step = 0;
+    for (; step < steps && levels_[step].paths; ++step) {
+      const int used = ceil_div(levels_[step].paths, L);
+      const T best = weigh_children(step, used);
+      select(step, used, best, threshold(used * choices, best));
+      count_losses(step, used);
+      if (step + 1 < steps) extend(step);
+    }
+    sum_up(step);
+  }
+
+ private:
+  // The paths before a step: the weight that theirs are relative to, and that of their heaviest
+  // pruned child.
+  struct Level {
+    int paths;
+    double base, loss;
+  };
+
+  T* mean(int axis) const { return reinterpret_cast<T*>(&means_[axis * chunks_]); }
+  Index* parents(int step) const {
+    return reinterpret_cast<Index*>(&parents_[std::size_t(step) * chunks_]);
+  }
+  Mass<V>* losses(int step) const { return &losses_[std::size_t(step) * chunks_]; }
+  T gain(int depth, int later) const {
+    return reinterpret_cast<const T*>(axes_.gains(depth))[later];
+  }
+
+  bool holds_every_candidate() const {
+    std::int64_t candidates = 1;
+    for (int step = 0; step < steps && candidates <= list_size_; ++step) {
+      const T* const bias = &biases[std::size_t(step) * choices];
+      int possible = 0;
+      for (int k = 0; k < choices; ++k) possible += bias[k] > impossible<T> / 2;
+      candidates *= possible;
+    }
+    return candidates <= list_size_;
+  }
+
+  T weigh_children(int step, int used) {
+    const int depth = step * Width;
+    const T first = 1 / axes_.variance[depth],
+            second = Width == 2 ? 1 / axes_.variance[depth + Width - 1] : 0;
+    const T coupling = Width == 2 ? gain(depth, depth + 1) : 0;
+    const V none = opaque(weightless<T>);
+    const T in_last = levels_[step].paths - (used - 1) * L;
+    weights_[used - 1] = lane_numbers<T>() < in_last ? weights_[used - 1] : none;
+    V best = none, *child = children_.data();
+    for (int k = 0; k < choices; ++k) {
+      const T* const point = &points[(std::size_t(step) * choices + k) * Width];
+      const T bias = biases[std::size_t(step) * choices + k];
+      for (int c = 0; c < used; ++c) {
+        const V error = point[0] - means_[c];
+        V weight = weights_[c] + bias - error * first * error;
+        if constexpr (Width == 2)
+          weight -= squared(point[1] - means_[chunks_ + c] - error * coupling) * second;
+        *child++ = weight = larger(weight, none);
+        best = larger(weight, best);
+      }
+    }
+    return lane_max<T>(best);
+  }
+
+  int count_above(int vectors, T limit) const {
+    int count = 0;
+    for (int i = 0; i < vectors; ++i) count += count_greater<T>(children_[i], splat(limit));
+    return count;
+  }
+
+  // The children above the result are kept: those within the margin, or else the heaviest. Children
+  // that tie for the last place are all pruned, so that their order does not matter.
+  T threshold(int vectors, T best) const {
+    T low = larger(best - margin_ - 2 * epsilon<T> * std::abs(best), impossible<T> / 2),
+      high = best;
+    if (vectors * L <= list_size_ || count_above(vectors, low) <= list_size_) return low;
+    for (T middle; middle = low + (high - low) / 2, low < middle && middle < high;) {
+      const int count = count_above(vectors, middle);
+      if (count == list_size_) return middle;
+      low = count > list_size_ ? middle : low;
+      high = count > list_size_ ? high : middle;
+    }
+    return high;
+  }
+
+  // Lists the survivors choice by choice, and leaves only the pruned among the children.
+  void select(int step, int used, T best, T limit) {
+    T* const weights = reinterpret_cast<T*>(weights_.data());
+    Index* const from = parents(step);
+    const V none = opaque(weightless<T>), bar = splat(limit);
+    V heaviest_of_all = none, *child = children_.data();
+    int count = 0;
+    for (int k = 0; k < choices; ++k) {
+      V heaviest = none;
+      for (int c = 0; c < used; ++c, ++child) {
+        const V weight = *child;
+        count += append_greater<T>(weight, bar, best, c * L, weights + count, from + count);
+        *child = weight > bar ? none : weight;
+        heaviest = larger(*child, heaviest);
+      }
+      ends_[std::size_t(step) * choices + k] = count;
+      chosen[std::size_t(step) * choices + k].heaviest = lane_max<T>(heaviest);
+      heaviest_of_all = larger(heaviest, heaviest_of_all);
+    }
+    levels_[step].loss = lane_max<T>(heaviest_of_all);
+    levels_[step + 1] = {count, levels_[step].base + best, 0};
+  }
+
+  // Adds up the pruned children by choice and by parent.
+  void count_losses(int step, int used) {
+    Mass<V>* const lost = losses(step);
+    const T reference = levels_[step].loss;
+    for (int c = 0; c < used; ++c) lost[c] = {V{}, splat(weightless<T>)};
+    for (int k = 0; k < choices; ++k) {
+      Mass<T>& own = chosen[std::size_t(step) * choices + k];
+      V sum{};
+      const bool underflows = own.heaviest - reference < std::log(least_mass<T>) - 10;
+      for (int c = 0; c < used; ++c) {
+        const V weight = children_[k * used + c];
+        lost[c].heaviest = larger(weight, lost[c].heaviest);
+        if (underflows) continue;
+        const V mass = exp_nonpositive<T>(weight - reference);
+        lost[c].sum += mass;
+        sum += mass;
+      }
+      own.sum = underflows ? 0 : lane_sum<T>(sum);
+    }
+  }
+
+  // Conditions each survivor's means of the later axes on its choice.
+  void extend(int step) {
+    switch (axes_.chunks - (step + 1) * Width / L) {
+      case 1:
+        return extend<1>(step);
+      case 2:
+        return extend<2>(step);
+      case 3:
+        return extend<3>(step);
+      default:
+        return extend<0>(step);
+    }
+  }
+
+  // `Chunks` counts the SIMD vectors that hold undecided axes, or is 0 if only known at run time.
+  // A row keeps just those.
+  template <int Chunks>
+  void extend(int step) {
+    const int depth = step * Width, next = depth + Width, low = next / L;
+    const int chunks = Chunks ? Chunks : axes_.chunks - low, dropped = low - depth / L;
+    const std::size_t half = std::size_t(list_size_) * axes_.chunks;
+    const V* const old = &rows_[step % 2 * half];
+    V* __restrict row = &rows_[(step + 1) % 2 * half];
+    const V* __restrict const first = axes_.gains(depth) + low, * __restrict const second =
+                                                                    axes_.gains(next - 1) + low;
+    const Index* __restrict const from = parents(step);
+    T* __restrict const next_means = mean(0);
+    const int stride = chunks_ * L;
+    const T coupling = gain(depth, depth + 1);
+    const T onward[] = {gain(depth, next), gain(next - 1, next), gain(depth, next + Width - 1),
+                        gain(next - 1, next + Width - 1)};
+    for (int k = 0, i = 0; k < choices; ++k) {
+      const T* const point = &points[(std::size_t(step) * choices + k) * Width];
+      const T level = point[0], other_level = point[Width - 1];
+      for (const int end = ends_[std::size_t(step) * choices + k]; i < end; ++i, row += chunks) {
+        const V* const parent = old + std::size_t(from[i]) * (chunks + dropped);
+        const T* const values = reinterpret_cast<const T*>(parent) + depth % L;
+        const T error = level - values[0];
+        const T other = Width == 2 ? other_level - values[1] - error * coupling : 0;
+        const auto moved = [&](auto value, auto by_first, auto by_second) OVEP_INLINE_LAMBDA {
+          return Width == 2 ? value + by_first * error + by_second * other
+                            : value + by_first * error;
+        };
+        for (int a = 0; a < Width; ++a)
+          next_means[a * stride + i] = moved(values[Width + a], onward[2 * a], onward[2 * a + 1]);
+#pragma GCC unroll 3
+        for (int c = 0; c < chunks; ++c) row[c] = moved(parent[dropped + c], first[c], second[c]);
+      }
+    }
+  }
+
+  // Hands the mass of every path back to its ancestors. The list was empty after `last` steps, or
+  // those were all.
+  void sum_up(int last) {
+    const int found = levels_[last].paths;
+    double reference = found ? levels_[last].base : -std::numeric_limits<double>::infinity();
+    for (int step = 0; step < last; ++step)
+      reference = larger(levels_[step].base + levels_[step].loss, reference);
+
+    Mass<T>& complete = pruned_before[steps + 1] = {0, weightless<T>};
+    for (int c = 0; c < ceil_div(found, L); ++c) {
+      const V weight = lane_numbers<T>() < T(found - c * L)
+                           ? weights_[c] + T(levels_[last].base - reference)
+                           : splat(weightless<T>);
+      losses(last)[c] = {exp_nonpositive<T>(weight), weight};
+      complete = {complete.sum + lane_sum<T>(losses(last)[c].sum),
+                  larger(lane_max<T>(weight), complete.heaviest)};
+    }
+    for (std::size_t i = std::size_t(last) * choices; i < std::size_t(steps) * choices; ++i)
+      chosen[i] = {0, weightless<T>};
+    for (int step = steps; step--;)
+      pruned_before[step + 1] =
+          step < last ? hand_back(step, reference) : Mass<T>{0, weightless<T>};
+    pruned_before[0] = {0, weightless<T>};
+    for (int step = 0; step < steps; ++step) {
+      pruned_before[step + 1].sum += pruned_before[step].sum;
+      pruned_before[step + 1].heaviest =
+          larger(pruned_before[step + 1].heaviest, pruned_before[step].heaviest);
+    }
+  }
+
+  // Returns what the step itself pruned.
+  Mass<T> hand_back(int step, double reference) {
+    const Level& level = levels_[step];
+    const T shift = level.base - reference, loss = level.base + level.loss - reference;
+    const T scale = exp_nonpositive<T>(splat(loss))[0];
+    Mass<V>* const own = losses(step);
+    for (int c = 0; c < ceil_div(level.paths, L); ++c)
+      own[c] = {own[c].sum * scale, own[c].heaviest + shift};
+    // Path i has its sum at this place, and its heaviest weight L further on.
+    const auto place = [](unsigned i) { return 2 * i - i % L; };
+    T* const parent = reinterpret_cast<T*>(own);
+    const T* const child = reinterpret_cast<const T*>(losses(step + 1));
+    const Index* const from = parents(step);
+    Mass<T> pruned{0, loss};
+    for (int k = 0, i = 0; k < choices; ++k) {
+      Mass<T>& result = chosen[std::size_t(step) * choices + k];
+      T sum = result.sum * scale, heaviest = result.heaviest + shift;
+      pruned.sum += sum;
+      for (const int end = ends_[std::size_t(step) * choices + k]; i < end; ++i) {
+        const T mass = child[place(i)], weight = child[place(i) + L];
+        T* const target = parent + place(from[i]);
+        target[0] += mass;
+        target[L] = larger(weight, target[L]);
+        sum += mass;
+        heaviest = larger(weight, heaviest);
+      }
+      result = {sum, heaviest};
+    }
+    return pruned;
+  }
+
+  const Axes<T>& axes_;
+  const int list_size_, chunks_;  // a list has a spare SIMD vector, into which appending may write
+  const T usual_margin_;
+  T margin_ = 0;
+  Buffer<V> rows_;  // each path's means of all axes, for the last list and the next
+  Buffer<V> weights_, means_, children_;
+  Buffer<Mask<T>> parents_;
+  Buffer<int> ends_;  // of the survivors with each choice
+  Buffer<Mass<V>> losses_;
+  Buffer<Level> levels_;
+};
+
+}  // namespace
+}  // namespace ovep

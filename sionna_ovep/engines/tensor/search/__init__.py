@@ -1,0 +1,1 @@
+"""The list search behind OvEP. It works in double precision."""
