@@ -3,6 +3,7 @@
 import math
 import re
 import textwrap
+import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -13,7 +14,7 @@ from matplotlib.lines import Line2D
 
 from ..simulation import Curve, Results
 from ..simulation.results.curve import AXES, checked_axis, with_modulations
-from ..simulation.results.titles import detector_words, link_words, search_words
+from ..simulation.results.titles import detector_words, link_words, search_words, stream_words
 from .parts import legend_below, plain_legend
 from .style import DetectorStyle, detector_style, paper_style
 
@@ -31,7 +32,8 @@ def plot_error_rates(
 ) -> Figure:
     """Draw the "ber", "ser" or "bler" of a run, or of several by name, and return the figure.
 
-    Each link of one run's sweep gets a panel. Several runs share one, as does all drawn into `ax`.
+    Each link of one run's sweep gets a panel, and so does each modulation of a mix. Several runs
+    share one, as does all drawn into `ax`.
     `axis` is "snr" or "ebno"; by default, the one on which the first run's points were given.
     """
     named = {"": runs} if isinstance(runs, Results) else runs
@@ -41,12 +43,11 @@ def plot_error_rates(
         if ax is not None:
             plain_legend(ax, _draw_panel(ax, curves, metric, axis))
             return ax.figure  # type: ignore[return-value]
-        panels = [curves]
-        if len(named) == 1:
-            links = next(iter(named.values())).links
-            panels = [[item for item in curves if item[1].link is link] for link in links]
-            panels = [panel for panel in panels if panel]
-        return _draw_figure(panels, metric, axis)
+        panels: dict[object, list[tuple[str, Curve]]] = {}
+        for name, curve in curves:
+            key = (id(curve.link), curve.modulation) if len(named) == 1 else None
+            panels.setdefault(key, []).append((name, curve))
+        return _draw_figure(list(panels.values()), metric, axis)
 
 
 def named_curves(runs: Mapping[str, Results], metric: str) -> list[tuple[str, Curve]]:
@@ -57,15 +58,17 @@ def named_curves(runs: Mapping[str, Results], metric: str) -> list[tuple[str, Cu
     counted = [(name, curve) for name, curve in curves if not np.isnan(curve.rates(metric)).all()]
     if not counted:
         raise ValueError("there is no SER to plot: version 0.1 did not count it; simulate afresh")
+    if len(counted) < len(curves):
+        warnings.warn("curves of version 0.1 have no SER, and are left out", stacklevel=1)
     return counted
 
 
 def tell_apart(curves: Sequence[tuple[str, Curve]]) -> tuple[str, list[str]]:
     """Return the words that all (run's name, curve) pairs share, and those that each needs."""
-    words = [link_words(curve) for _, curve in curves]
+    words = [link_words(curve) + stream_words(curve) for _, curve in curves]
     shared = [word for word in words[0] if all(word in others for others in words)]
     own = [[word for word in each if word not in shared] for each in words]
-    keys = {(c.detector, c.modulation, *each) for (_, c), each in zip(curves, own, strict=True)}
+    keys = {(curve.detector, *each) for (_, curve), each in zip(curves, own, strict=True)}
     if len(keys) < len(curves):
         own = [[name, *each] if name else each for (name, _), each in zip(curves, own, strict=True)]
     return ", ".join(shared), [
@@ -85,7 +88,7 @@ def _draw_figure(panels: Sequence[Sequence[tuple[str, Curve]]], metric: str, axi
         lines = _draw_panel(axes, panel, metric, axis)
         handles |= {str(line.get_label()): line for line in lines}
     if len(shown) < len(panels):
-        figure.suptitle(f"The first {len(shown)} of {len(panels)} links")
+        figure.suptitle(f"The first {len(shown)} of {len(panels)} panels")
     # Below the panels, a legend of any length hides no point.
     width = max(5.6, _PANEL_INCHES[0] * columns)
     across = max(1, min(len(handles), int(width / (0.65 + 0.065 * max(map(len, handles))))))

@@ -39,7 +39,7 @@ def test_ber_follows_theory():
 def test_every_detector_runs_on_the_same_samples():
     lmmse = "lmmse-ep:init_variance=1:l=1"
     ep, their_ep = "ep:l=2", "sionna-ep:l=2"
-    names = [name for name in BUILT_IN if name not in ("ep", "sionna-ep", "ovep-near-ml")]
+    names = [name for name in BUILT_IN if name not in ("ep", "sionna-ep")]
     counts = count(link_of(**SMALL), 0, 3.0, [*names, lmmse, ep, their_ep], range(500))
     assert all(0 < c.ber < 0.1 and c.seconds > 0 for c in counts.values())
     assert counts[lmmse].bit_errors == counts["sionna-lmmse"].bit_errors

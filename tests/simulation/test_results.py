@@ -87,7 +87,7 @@ def test_a_mix_and_the_searches_show_in_the_table_and_the_csv():
     assert float(rows[2]["ser"]) == int(rows[2]["symbol_errors"]) / 320 == qpsk.ser
     assert (rows[0]["finished_share"], rows[0]["information"]) == ("1.0", "")
     title, header, *lines = results.table("ser").splitlines()
-    assert "1 QPSK + 1 16-QAM, TR 38.901 V16.1, delay spread 100 ns, normalised per drop" in title
+    assert "1 x QPSK + 1 x 16-QAM, TR 38.901 V16.1, delay spread 100 ns, normalised per" in title
     assert header.split()[2::8] == ["SER", "finished"]
     assert lines[2].split()[:5] == ["ml,", "QPSK", "streams", "0", f"{qpsk.ser:.2e}"]
     assert "bound" not in str(results)
@@ -96,7 +96,10 @@ def test_a_mix_and_the_searches_show_in_the_table_and_the_csv():
     line = str(results).splitlines()[2]
     assert line.startswith("ml, lower bound")
     assert line.endswith(" 99.9%")
-    labels = [text.get_text() for text in plot_error_rates(results).legends[0].get_texts()]
+    figure = plot_error_rates(results)
+    assert figure.axes[1].get_title().endswith("QPSK streams")
+    assert figure.axes[1].lines[0].get_ydata()[0] == qpsk.ber
+    labels = [text.get_text() for text in figure.legends[0].get_texts()]
     assert labels[0] == "ML: lower bound, at least 99.9% of searches finished"
 
 

@@ -105,6 +105,7 @@ def test_a_mix_shares_out_the_streams(given):
         ({"detectors": "ovep:backend=gpu"}, "choose from auto, native, tensor"),
         ({"detectors": "sionna-ep:l=0"}, "l: expected"),
         ({"detectors": "sionna-ep:betta=0"}, "did you mean 'beta'"),
+        ({"detectors": "ovep:smoothing=0.3,0.07"}, "write a pair as"),
         ({"detectors": "ovep:smoothing=(0.3"}, "no list of values"),
         ({"detectors": "ovep:num_bits_per_symbol=4"}, "follows from the link"),
         ({"detectors": "sionna-ml"}, "2.48 candidates .* do not fit in memory"),

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..settings import values
 from .kind import Kind
-from .table import KINDS
+from .table import BUILT_IN, KINDS
 
 if TYPE_CHECKING:
     from ..settings.fields import Setup
@@ -45,7 +45,9 @@ class Entry:
         try:
             name = values.choice(*KINDS)(name)
         except ValueError as error:
-            raise ValueError(f"{text!r}: {error} (load your own with --plugin)") from None
+            is_number = isinstance(_literal(name), int | float)
+            hint = "write a pair as (0.3,0.07)" if is_number else "load your own with --plugin"
+            raise ValueError(f"{text!r}: {error} ({hint})") from None
         try:
             literals = {key: _literal(value) for key, value in settings.items()}
             return cls(name, KINDS[name].check(literals), KINDS[name])
@@ -76,7 +78,8 @@ class Entry:
     def require(self, setup: Setup) -> None:
         """Refuse a link that the detector cannot run on."""
         if setup.is_mix and not self.kind.takes_mix:
-            raise ValueError(f"{self} cannot detect a mix of modulations; leave it out")
+            other = "" if self.name in BUILT_IN else ", or register it with takes_mix=True"
+            raise ValueError(f"{self} cannot detect a mix of modulations; leave it out{other}")
         if reason := self.kind.refusal(setup, self.settings):
             raise ValueError(f"{self} {reason}")
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from .counts import Counts
 from .curve import AXES, Curve, checked_metric, with_modulations
-from .titles import detector_words, finished_text, link_words
+from .titles import detector_words, finished_text, link_words, stream_words
 
 _NOT_COUNTED = "-"
 _COLUMNS = (
@@ -67,7 +67,7 @@ def _link_table(curves: Sequence[Curve], axis: str, metric: str) -> str:
     header += ["info/bit", "codewords" if coded else "vectors", "in error", "vectors/s"]
     rows = [header + ["finished"] * searched]
     for curve in curves:
-        name = ", ".join([curve.detector, *detector_words(curve)])
+        name = ", ".join([curve.detector, *stream_words(curve), *detector_words(curve)])
         for point, counts in zip(curve.decibels(axis), curve.counts, strict=True):
             rates = [cell for each in metrics for cell in _rate_cells(counts, each)]
             finished = finished_text(counts) if counts.searches else ""

@@ -51,10 +51,14 @@ def link_words(curve: Curve) -> list[str]:
     ]
 
 
+def stream_words(curve: Curve) -> list[str]:
+    """Return which streams of a mix a curve is about, unless it is all of them."""
+    return [f"{modulations.title(curve.modulation)} streams"] if curve.modulation else []
+
+
 def detector_words(curve: Curve) -> list[str]:
-    """Return what sets a curve apart from the title of its link."""
-    streams = [f"{modulations.title(curve.modulation)} streams"] if curve.modulation else []
-    return [*streams, *curve.remarks, *(["lower bound"] if is_bound(curve) else [])]
+    """Return what a reader must be told beside the name of a curve's detector."""
+    return [*curve.remarks, *(["lower bound"] if is_bound(curve) else [])]
 
 
 def search_words(curve: Curve) -> list[str]:
@@ -85,7 +89,7 @@ def _modulation(link: Mapping[str, Any]) -> str:
     if len(shares) == 1:
         return modulations.title(shares[0][0])
     streams = link["streams"] // sum(share for _, share in shares)
-    return " + ".join(f"{share * streams} {modulations.title(name)}" for name, share in shares)
+    return " + ".join(f"{share * streams} x {modulations.title(name)}" for name, share in shares)
 
 
 def _phrase(name: str, value: Any) -> str:
