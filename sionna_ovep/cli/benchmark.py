@@ -1,19 +1,21 @@
 """Measure time and peak memory against the size of the array, beside Sionna's detectors.
 
 Detectors take (y, h, s) on the paper's channel and return LLRs. Run it on an idle machine.
+With a GPU, `--engines native,tensor` shows which `backend` is faster there.
 """
 
 import argparse
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import __version__, hosts
 from ..engines import native
-from ..simulation.detectors.entries import parse_entries
+from ..simulation.detectors.entries import Entry, parse_entries
+from ..simulation.detectors.ours import Ours
 from ..simulation.packages import require, supported_generation
 from ..simulation.results.report import align
 from ..simulation.running.folder import write_atomically
@@ -32,6 +34,7 @@ _DEFAULTS = {
         "ovep,ovep-robust,lmmse-ep,ep,sionna-lmmse,sionna-ep,sionna-kbest",
         "as for simulate; sionna-ep is always measured, and sionna-kbest up to 48 streams",
     ),
+    "engines": ("auto", "for this package's detectors: auto, native, tensor, or several of them"),
     "modulation": ("qpsk", ", ".join(MODULATIONS)),
     "rounds": ("5", "timed calls, of which the median counts"),
     "out": ("benchmark", "folder for benchmark.json and benchmark.png"),
@@ -60,6 +63,7 @@ def run(arguments: argparse.Namespace) -> None:
         "sizes", lambda text: [workload.paper_setup(*s, modulation) for s in _sizes(text)]
     )
     entries, rounds = option("detectors", parse_entries), option("rounds", values.integer(1, 1000))
+    entries = _on_engines(entries, option("engines", _engines))
     largest = max(max(setup.antennas, setup.streams) for setup in setups)
     vectors = option("batch_size", values.integer(1, _MAX_BATCH_ENTRIES // largest**2))
     results = Path(option("out", values.path)) / "benchmark.json"
@@ -92,6 +96,23 @@ def run(arguments: argparse.Namespace) -> None:
 
     save_figure(plot_benchmark(rows), results.with_suffix(".png"))
     print(f"\nSaved {results} and {results.with_suffix('.png')}")
+
+
+def _engines(text: str) -> list[str]:
+    engines = [str(Ours.parsers["backend"](name)) for name in values.as_list(text)]
+    if "native" in engines and not native.instruction_sets():
+        raise ValueError(native.MISSING)
+    return engines
+
+
+def _on_engines(entries: Sequence[str], engines: list[str]) -> list[str]:
+    """Repeat each of our detectors for each engine, unless its entry names one."""
+    repeated = []
+    for entry in map(Entry.parse, entries):
+        is_open = isinstance(entry.kind, Ours) and "backend" not in entry.settings
+        for engine in engines if is_open else ["auto"]:
+            repeated.append(f"{entry}" if engine == "auto" else f"{entry}:backend={engine}")
+    return list(parse_entries(repeated))
 
 
 def _sizes(text: str) -> list[tuple[int, int]]:
