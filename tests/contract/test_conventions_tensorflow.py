@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import samples
 from contract.drivers import host
-from contract.helpers import DOUBLE, detect, run_python, tensors, two_cells
+from contract.helpers import DATA, DOUBLE, NEAR_ML, detect, run_python, tensors, two_cells
 from numpy.testing import assert_allclose
 
 from sionna_ovep import EPDetector, OvEPDetector, hosts, ofdm
@@ -48,7 +48,7 @@ def test_auto_follows_the_placement(monkeypatch):
 @pytest.mark.cached_graphs
 @pytest.mark.parametrize(
     ("kind", "preset"),
-    [(EPDetector, "paper"), pytest.param(OvEPDetector, "robust", marks=pytest.mark.slow)],
+    [(EPDetector, "paper"), pytest.param(OvEPDetector, "near-ml", marks=pytest.mark.slow)],
 )
 def test_an_eager_call_is_one_graph_for_every_batch_size(kind, preset):
     kernel, graph = (
@@ -157,6 +157,25 @@ def test_a_saved_model_with_a_concrete_signature_loads_in_a_new_process(tmp_path
     np.savez(tmp_path / "inputs.npz", y=Y, h=H)
     run_python(LOAD, tmp_path)
     assert_allclose(np.load(tmp_path / "llrs.npy"), detector(Y, H, no=0.5))
+
+
+def test_a_saved_kernel_operation_of_version_2_gives_the_same_results():
+    """If this fails, the kernel reads its arguments differently: raise the operation's version."""
+    saved = tf.saved_model.load(str(DATA / "kernel-operation-2")).signatures["serving_default"]
+    expected = OvEPDetector("bit", 4, l=2, **DOUBLE)(Y, H, no=0.5)
+    assert_allclose(saved(y=Y, h=H)["output_0"], expected, atol=1e-9)
+
+
+@pytest.mark.slow
+def test_a_saved_model_holds_the_list_search_as_plain_tensorflow(tmp_path):
+    module, detector = tf.Module(), OvEPDetector("bit", 4, l=1, **NEAR_ML, **DOUBLE)
+    module.detect = tf.function(
+        lambda y, h: detector(y, h, no=0.5, stream_bits=[4, 2, 0, 4]), SIGNATURE
+    )
+    expected = module.detect(Y, H)
+    tf.saved_model.save(module, str(tmp_path), module.detect)
+    assert b"SionnaOvep" not in (tmp_path / "saved_model.pb").read_bytes()
+    assert_allclose(tf.saved_model.load(str(tmp_path)).detect(Y, H), expected, atol=1e-8)
 
 
 @pytest.mark.slow

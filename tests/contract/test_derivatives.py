@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 import samples
 from contract.drivers import host
-from contract.helpers import DOUBLE, detect
+from contract.helpers import DOUBLE, NEAR_ML, detect
 from numpy.testing import assert_allclose
 
 from sionna_ovep import OvEPDetector
 
 SAMPLE = samples.draw(2, 3, 2, bits=4)
 NO = np.full((2, 1), 0.5)
+NEAR_ML_ON_A_MIX = NEAR_ML, {"stream_bits": [4, 2]}
 
 
 def llrs_and_jacobian(keywords, inputs):
@@ -24,10 +25,11 @@ def llrs_and_jacobian(keywords, inputs):
     return lambda no: host.call(detector, SAMPLE.y, SAMPLE.h, no=no, **inputs)[:, 0, 0], jacobian
 
 
-each_case = pytest.mark.parametrize(("keywords", "inputs"), [({}, {})], ids=["paper"])
-
-
-@each_case
+@pytest.mark.parametrize(
+    ("keywords", "inputs"),
+    [({}, {}), pytest.param(*NEAR_ML_ON_A_MIX, marks=pytest.mark.slow)],
+    ids=["paper", "near-ml on a mix"],
+)
 @pytest.mark.parametrize("jacobian", host.JACOBIANS)
 def test_jacobian(jacobian, keywords, inputs):
     llrs, expected = llrs_and_jacobian(keywords, inputs)
@@ -35,9 +37,8 @@ def test_jacobian(jacobian, keywords, inputs):
 
 
 @pytest.mark.slow
-@each_case
 @pytest.mark.parametrize("along_ones", host.FORWARD_MODES)
-def test_forward_mode(along_ones, keywords, inputs):
-    llrs, expected = llrs_and_jacobian(keywords, inputs)
+def test_forward_mode(along_ones):
+    llrs, expected = llrs_and_jacobian(*NEAR_ML_ON_A_MIX)
     found = host.numpy(along_ones(llrs, host.tensor(NO)))
     assert_allclose(found, expected.sum((-1, -2)), atol=1e-6)

@@ -6,7 +6,16 @@ import numpy as np
 import pytest
 import samples
 from contract.drivers import host
-from contract.helpers import DATA, DOUBLE, both_engines, detect, each_compiler, single, tensors
+from contract.helpers import (
+    DATA,
+    DOUBLE,
+    NEAR_ML,
+    both_engines,
+    detect,
+    each_compiler,
+    single,
+    tensors,
+)
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sionna_ovep
@@ -15,24 +24,34 @@ from sionna_ovep import EPDetector, OvEPDetector
 SAMPLE = samples.draw(3, 5, 4, bits=4)
 INPUTS = (SAMPLE.y, SAMPLE.h, samples.covariance(3, 5))
 PRIOR = np.random.default_rng(1).normal(size=(3, 4, 4))
+STREAM_BITS = np.array([[4, 2, 0, 4], [4, 4, 4, 4], [0, 0, 2, 4]])
 
 
 @both_engines
 @pytest.mark.parametrize(
-    ("kind", "preset"), [(OvEPDetector, "paper"), (OvEPDetector, "robust"), (EPDetector, "paper")]
+    ("kind", "keywords", "mix"),
+    [
+        (OvEPDetector, {}, {}),
+        (OvEPDetector, {"preset": "robust"}, {}),
+        (OvEPDetector, NEAR_ML, {"stream_bits": STREAM_BITS}),
+        (EPDetector, {}, {}),
+    ],
+    ids=["paper", "robust", "near-ml on a mix", "ep"],
 )
-def test_gradients_match_finite_differences(backend, kind, preset):
-    detector = kind("bit", 4, l=2, preset=preset, backend=backend, trainable=True, **DOUBLE)
+def test_gradients_match_finite_differences(backend, kind, keywords, mix):
+    detector = kind("bit", 4, l=2, **keywords, backend=backend, trainable=True, **DOUBLE)
     weights = host.parameters(detector)
     values = [*INPUTS, PRIOR, *(host.numpy(weight).copy() for weight in weights)]
-    found = host.gradients(lambda *x: host.call(detector, *x[:3], prior=x[3]), values[:4], weights)
+    found = host.gradients(
+        lambda *x: host.call(detector, *x[:3], prior=x[3], **mix), values[:4], weights
+    )
     assert len(found) == 6
 
     def total(position, step):
         moved = [value + step if index == position else value for index, value in enumerate(values)]
         for weight, value in zip(weights, moved[4:], strict=True):
             host.assign(weight, value)
-        return detect(detector, *moved[:3], prior=moved[3]).sum()
+        return detect(detector, *moved[:3], prior=moved[3], **mix).sum()
 
     rng = np.random.default_rng(0)
     for position, gradient in enumerate(found):
@@ -68,6 +87,17 @@ def test_compiled_gradients_equal_eager_ones(compiler):
 
 
 @each_compiler
+def test_compiled_list_search_takes_stream_bits_as_a_tensor(compiler):
+    detector = OvEPDetector("bit", 4, l=2, **NEAR_ML, **DOUBLE)
+    compiled = host.COMPILERS[compiler](
+        lambda y, h, bits: host.call(detector, y, h, no=0.3, stream_bits=bits)
+    )
+    for bits in STREAM_BITS, 4 - STREAM_BITS:
+        expected = detect(detector, *INPUTS[:2], no=0.3, stream_bits=bits)
+        assert_allclose(host.numpy(compiled(*tensors(*INPUTS[:2], bits))), expected, atol=1e-8)
+
+
+@each_compiler
 def test_compiled_robust_preset_with_own_points(compiler):
     points = host.constellation(np.exp(2j * np.pi * np.arange(8) / 8))
     detector = OvEPDetector("symbol", l=2, preset="robust", constellation=points, **DOUBLE)
@@ -93,6 +123,13 @@ def test_saved_model_keeps_settings_points_and_weights(tmp_path):
     inputs = single(*INPUTS)
     loaded = host.reload(detector, inputs, tmp_path)
     assert_array_equal(host.numpy(loaded(*tensors(*inputs))), detect(detector, *inputs))
+
+
+def test_saved_model_keeps_the_list_and_stream_bits(tmp_path):
+    detector, inputs = OvEPDetector("bit", 4, l=2, **NEAR_ML), single(*INPUTS)
+    loaded = host.reload(detector, inputs, tmp_path, stream_bits=[4, 2, 0, 4])
+    expected = detect(detector, *inputs, stream_bits=[4, 2, 0, 4])
+    assert_array_equal(host.numpy(loaded(*tensors(*inputs))), expected)
 
 
 @pytest.mark.parametrize("name", sionna_ovep.__all__)

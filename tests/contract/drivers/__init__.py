@@ -9,7 +9,7 @@
 - `JACOBIANS`, `FORWARD_MODES`: each takes a function and a real tensor; the latter move all of it.
 - `operations()`: a context that lists each operation run, as its name and its inputs' dtypes.
 - `reduced_precision()`: a context with the framework's modes of fast, rounded products.
-- `reload(layer, inputs, folder)`: saves and loads; returns a function of the inputs.
+- `reload(layer, inputs, folder, **keywords)`: saves and loads; returns a function of the inputs.
 """
 
 from importlib import import_module

@@ -24,5 +24,5 @@ def receive(receiver, y, no):
     return receiver([y, no])
 
 
-def reload(layer, inputs, folder):
-    return reload_model(partial(call, layer), inputs, str(folder / "model.keras"))
+def reload(layer, inputs, folder, **keywords):
+    return reload_model(partial(call, layer, **keywords), inputs, str(folder / "model.keras"))

@@ -1,3 +1,5 @@
+from functools import partial
+
 from sionna import phy
 
 from .on_keras import *  # noqa: F403
@@ -20,5 +22,5 @@ def call(layer, *inputs, **keywords):
 receive = call
 
 
-def reload(layer, inputs, folder):
-    return reload_model(layer, inputs, folder / "model.keras")
+def reload(layer, inputs, folder, **keywords):
+    return reload_model(partial(layer, **keywords), inputs, folder / "model.keras")

@@ -1,4 +1,5 @@
 from contextlib import contextmanager
+from functools import partial
 
 import torch
 from sionna import phy
@@ -102,9 +103,9 @@ def reduced_precision():
         torch.set_float32_matmul_precision("highest")
 
 
-def reload(layer, inputs, folder):
+def reload(layer, inputs, folder, **keywords):
     torch.save({"config": layer.get_config(), "state": layer.state_dict()}, folder / "model.pt")
     stored = torch.load(folder / "model.pt", weights_only=True)
     loaded = type(layer).from_config(stored["config"])
     loaded.load_state_dict(stored["state"])
-    return loaded
+    return partial(loaded, **keywords)
