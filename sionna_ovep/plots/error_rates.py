@@ -144,4 +144,4 @@ def _draw_curve(axes: Axes, curve: Curve, metric: str, axis: str, style: Detecto
 def _wrapped(title: str) -> str:
     """Break a title into lines at its commas."""
     joined = re.sub("(?<!,) ", "\0", title)
-    return textwrap.fill(joined, 52, break_on_hyphens=False).replace("\0", " ")
+    return textwrap.fill(joined, 46, break_on_hyphens=False).replace("\0", " ")

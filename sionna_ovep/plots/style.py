@@ -36,7 +36,7 @@ _STYLES = {
     "mf-bound": DetectorStyle("Matched-filter bound", "#555555", "_", "-."),
 }
 # A user's detector gets one of these by its name, so that it looks the same in every figure.
-_OTHERS = (("#44AA99", "X"), ("#117733", "8"), ("#DDAA33", "H"), ("#EE3377", "3"))
+_OTHERS = (("#44AA99", "X"), ("#117733", "4"), ("#DDAA33", "H"), ("#EE3377", "3"))
 _DASHES = ("-", "--", ":", "-.", (0, (7, 1.5)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (3, 4)))
 
 _PAPER = {

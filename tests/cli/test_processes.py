@@ -36,9 +36,12 @@ from sionna_ovep.simulation import register_detector
 register_detector("mine", lambda link, equalizer="lmmse": blocks.linear(link, equalizer))
 """
 BLOCKS = """
+import os
+
 def linear(link, equalizer):
     from sionna.phy.mimo import LinearDetector
 
+    assert os.environ["TF_FORCE_GPU_ALLOW_GROWTH"] == "true"  # a worker leaves a GPU to the others
     return LinearDetector(equalizer, "bit", "app", constellation=link.constellation)
 """
 
