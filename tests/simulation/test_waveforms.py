@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sionna_ovep import hosts
-from sionna_ovep.simulation import frameworks, simulate
+from sionna_ovep.simulation import LinkModel, frameworks, simulate
 from sionna_ovep.simulation.links import estimation, lmmse
 from sionna_ovep.simulation.links.slot import resource_grid
 from sionna_ovep.simulation.links.waveforms import Ofdm
@@ -92,6 +92,28 @@ def test_an_unknown_sionna_interpolates_by_itself(monkeypatch):
     monkeypatch.setattr(hosts, "sionna_version", lambda: "1.99.0")
     monkeypatch.setattr(lmmse.Covariances, "weights", None)
     np.testing.assert_allclose(estimate(), ours, atol=1e-3)
+
+
+@slow
+@pytest.mark.parametrize(
+    "settings",
+    [{"channel": "umi", "code_rate": "1/2"}, {"interpolation": "lmmse", "fading": "kept"}],
+    ids=str,
+)
+def test_a_graph_gives_the_same_decisions_by_sionnas_own_arithmetic(settings, monkeypatch):
+    framework = frameworks.load()
+    if not framework.__name__.endswith("1"):
+        pytest.skip("Sionna 2 runs eagerly")
+    import tensorflow as tf
+
+    monkeypatch.setattr(lmmse, "_LINKS", 60)
+    model, results = LinkModel("sionna-lmmse", **OFDM | settings), []
+    for call in (tf.function(model.__call__), model):
+        framework.seed(1)
+        results.append([part.numpy() for part in call(tf.constant(216), tf.constant(3.0))])
+    (sent, in_graph), (same, eager) = results
+    np.testing.assert_array_equal(sent, same)
+    assert np.mean(in_graph != eager) < 0.1 * np.mean(in_graph != sent)
 
 
 def test_kronecker_pilots_do_not_depend_on_what_was_drawn_before():
