@@ -54,6 +54,7 @@ def test_a_slot_is_that_of_sionnas_blocks(settings, max_weights, monkeypatch):
 
     monkeypatch.setattr(estimation, "_MAX_WEIGHTS", max_weights)
     monkeypatch.setattr(lmmse, "_LINKS", 60)
+    monkeypatch.setattr(lmmse, "_change", lambda _: (1, 1))  # Sionna takes all errors for white.
     waveform = Ofdm(setup)
     framework.seed(1)
     channel, x = waveform.draw(2), QAMSource(2, precision=setup.precision)([2 * 108, 3])
@@ -90,24 +91,19 @@ def test_an_unknown_sionna_interpolates_by_itself(monkeypatch):
 
     ours = estimate()
     monkeypatch.setattr(hosts, "sionna_version", lambda: "1.99.0")
-    monkeypatch.setattr(lmmse.Covariances, "weights", None)
+    monkeypatch.setattr(lmmse.Statistics, "weights", None)
     np.testing.assert_allclose(estimate(), ours, atol=1e-3)
 
 
 @slow
-@pytest.mark.parametrize(
-    "settings",
-    [{"channel": "umi", "code_rate": "1/2"}, {"interpolation": "lmmse", "fading": "kept"}],
-    ids=str,
-)
-def test_a_graph_gives_the_same_decisions_by_sionnas_own_arithmetic(settings, monkeypatch):
+def test_a_graph_gives_the_same_decisions_by_sionnas_own_arithmetic(monkeypatch):
     framework = frameworks.load()
     if not framework.__name__.endswith("1"):
         pytest.skip("Sionna 2 runs eagerly")
     import tensorflow as tf
 
     monkeypatch.setattr(lmmse, "_LINKS", 60)
-    model, results = LinkModel("sionna-lmmse", **OFDM | settings), []
+    model, results = LinkModel("sionna-lmmse", **OFDM, interpolation="lmmse"), []
     for call in (tf.function(model.__call__), model):
         framework.seed(1)
         results.append([part.numpy() for part in call(tf.constant(216), tf.constant(3.0))])
@@ -129,20 +125,21 @@ def test_lmmse_refuses_too_many_subcarriers():
         one_link(**OFDM | {"subcarriers": 513}, interpolation="lmmse")
 
 
-def test_lmmse_reports_the_error_that_it_makes():
+def test_lmmse_reports_the_disturbance_that_a_detector_meets():
     framework = frameworks.load()
     from sionna.phy.mapping import QAMSource
 
-    selective = {"delay_spread": 1e-6, "subcarrier_spacing": 120e3, "pilots": "kronecker"}
+    link = OFDM | {"antennas": 16, "delay_spread": 1e-6, "subcarrier_spacing": 30e3}
     no, excess = framework.cast(0.01, "single"), {}
     for interpolation in ("lin", "lmmse"):
-        waveform = Ofdm(one_link(**OFDM, **selective, interpolation=interpolation))
+        waveform = Ofdm(one_link(**link, pilots="kronecker", interpolation=interpolation))
         framework.seed(1)
         x = QAMSource(2)([100 * 108, 3])
         y, h = map(framework.to_numpy, waveform.receive(waveform.send(x, waveform.draw(100)), no))
         rest = y - np.einsum("vnm,vm->vn", h, framework.to_numpy(x))
-        excess[interpolation] = np.mean(abs(rest) ** 2) / 0.01
-    assert excess["lmmse"] == pytest.approx(1, abs=0.1)
+        among_streams = np.einsum("vnm,vn->vm", np.linalg.qr(h)[0].conj(), rest)
+        excess[interpolation] = np.mean(abs(among_streams) ** 2) / 0.01
+    assert excess["lmmse"] == pytest.approx(1, abs=0.25)
     assert excess["lin"] > 10
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from .. import frameworks
 from ..settings.fields import DATA_SYMBOLS, PILOT_SYMBOLS, SLOT_SYMBOLS, Setup
 from .channels.response import Response
-from .lmmse import Covariances
+from .lmmse import Statistics
 from .slot import elements
 
 # Beyond this many weights, the product costs more than Sionna's simple interpolations.
@@ -31,7 +31,7 @@ class Estimator:
     def __init__(self, setup: Setup, grid: Any, response: Response) -> None:
         self._framework, self._setup, self._grid = frameworks.load(), setup, grid
         self._lmmse = (
-            Covariances.measure(setup, response) if setup.interpolation == "lmmse" else None
+            Statistics.measure(setup, response) if setup.interpolation == "lmmse" else None
         )
         self._sent = self._framework.to_numpy(grid.pilot_pattern.pilots)[:, 0]
         count = np.count_nonzero(self._sent, axis=1).max()
@@ -50,7 +50,7 @@ class Estimator:
             pilots = framework.reshape(pilots, [-1, *self._pilots.shape, setup.antennas])
             h = framework.matmul(weights, pilots)
         else:
-            h, gain = self._estimate(slots, no)
+            h, gain = self._whitened(*self._estimate(slots, no), no)
         shape = [-1, h.shape[2] // setup.subcarriers, setup.subcarriers, setup.antennas, h.shape[1]]
         return framework.reshape(framework.transpose(h, [0, 2, 3, 1]), shape), gain
 
@@ -65,36 +65,44 @@ class Estimator:
             return LSChannelEstimator(self._grid, setup.interpolation, precision=setup.precision)
 
     def _weights(self, slots: Any, no: Any) -> tuple[Any, Any]:
-        """Return the weights `[1, M, elements, pilots]` and the gains."""
+        """Return the weights `[1, M, elements, pilots]`, with the gains in them, and the gains."""
         framework = self._framework
         # The simple interpolations ignore the noise, and their errors are multiples of it.
         no = no if self._lmmse else 1.0
         if framework.tracing():
-            return self._probe(slots, no)
+            return self._whitened(*self._probe(slots, no), no)
         if float(no) not in self._known:
-            if self._lmmse and frameworks.known_sionna():
-                weights, gain = self._solve(self._lmmse, float(no))
-            else:
-                weights, gain = map(framework.to_numpy, self._probe(slots, no))
+            solve = self._solve if self._lmmse and frameworks.known_sionna() else self._probe
+            weights, gain = self._whitened(*solve(slots, no), no)
+            # One symbol stands for all where their weights agree.
             first = weights[:, :, : self._setup.subcarriers]
-            if np.allclose(weights, np.tile(first, (len(DATA_SYMBOLS), 1)), rtol=0, atol=1e-9):
-                weights = first.copy()
-            self._known[float(no)] = (
-                framework.cast_like(framework.tensor(weights), slots),
-                framework.cast(gain, self._setup.precision),
-            )
+            repeated = np.tile(framework.to_numpy(first), (len(DATA_SYMBOLS), 1))
+            alike = np.allclose(framework.to_numpy(weights), repeated, rtol=1e-6, atol=1e-12)
+            self._known[float(no)] = first if alike else weights, gain
         return self._known[float(no)]
 
-    def _solve(self, covariances: Covariances, no: float) -> tuple[np.ndarray, np.ndarray]:
-        streams, count = self._pilots.shape
+    def _whitened(self, h: Any, errors: Any, no: Any) -> tuple[Any, Any]:
+        """Scale an estimate or its weights, given each element's error over all streams."""
+        framework = self._framework
+        if self._lmmse:
+            # The noise that the weights let through is white. The rest is the interpolation's.
+            noise = no * framework.mean_power(h, (0, 1, 3)) * self._pilots.size
+            errors = errors + (self._lmmse.crowding - 1) * abs(errors - noise)
+        gain = (no / (no + errors)) ** 0.5
+        return framework.scaled(h, gain[:, None]), gain
+
+    def _solve(self, slots: Any, no: Any) -> tuple[Any, Any]:
+        """Return what `_probe` does, without Sionna's LMMSE interpolator."""
+        assert self._lmmse is not None
+        framework, (streams, count) = self._framework, self._pilots.shape
         weights = np.zeros((1, streams, self._setup.vectors_per_unit, count), complex)
-        noise = np.full(self._setup.vectors_per_unit, no)
+        errors = np.zeros(self._setup.vectors_per_unit)
         for stream, sent in enumerate(self._sent):
-            own, errors = covariances.weights(sent, no)
+            own, own_errors = self._lmmse.weights(sent, float(no))
             weights[0, stream, :, : own.shape[1]] = own
-            noise += errors
-        gain = np.sqrt(no / noise)
-        return weights * gain[:, None], gain
+            errors += own_errors
+        weights = framework.cast_like(framework.tensor(weights), slots)
+        return weights, framework.cast(errors, self._setup.precision)
 
     def _probe(self, slots: Any, no: Any) -> tuple[Any, Any]:
         """Estimate a slot whose antenna p receives 1 at each stream's pilot p, and nothing else."""
@@ -108,13 +116,13 @@ class Estimator:
         return framework.concat([h for h, _ in pieces], 3), pieces[0][1]
 
     def _estimate(self, slots: Any, no: Any) -> tuple[Any, Any]:
-        """Return Sionna's scaled estimate `[slots, M, data elements, antennas]` and the gains."""
+        """Return Sionna's estimate `[slots, M, data elements, antennas]`, and the summed errors."""
         framework, setup = self._framework, self._setup
         (count, antennas), data = slots.shape[1:], elements(setup)
         no, y = framework.cast(no, setup.precision), framework.transpose(slots, [0, 2, 1])
         y = framework.reshape(y, [-1, 1, antennas, SLOT_SYMBOLS, setup.subcarriers])
         h, errors = self._sionnas(y, no)
         errors = framework.total(framework.cast(errors[0, 0, 0], setup.precision), (0, 1))
-        gain = (no / (no + framework.take(framework.reshape(errors, [count]), data, 0))) ** 0.5
+        errors = framework.take(framework.reshape(errors, [count]), data, 0)
         h = framework.take(framework.reshape(h, [-1, antennas, setup.streams, count]), data, 3)
-        return framework.transpose(framework.scaled(h, gain), [0, 2, 3, 1]), gain
+        return framework.transpose(h, [0, 2, 3, 1]), errors

@@ -18,28 +18,35 @@ _LINKS, _ANTENNAS = 2048, 8
 _MIN_NOISE = 1e-10
 
 
-class Covariances(NamedTuple):
-    """Those of a stream's channel over the symbols and over the subcarriers."""
+class Statistics(NamedTuple):
+    """What the receiver knows of the channel model."""
 
+    #: The covariances of a stream's channel over the symbols and over the subcarriers.
     time: np.ndarray
     frequency: np.ndarray
+    #: An interpolation's error arrives along the streams' own paths, where the array rejects little
+    #: of it. It disturbs a detector as white noise of this many times its power would.
+    crowding: float
 
     @classmethod
-    def measure(cls, setup: Setup, response: Response) -> "Covariances":
+    def measure(cls, setup: Setup, response: Response) -> "Statistics":
         """Take them from drops that no run simulates."""
-        pieces = own_drops(response, -(-_LINKS // setup.streams), response.values_per_drop)
-        some = (h[:, :, :, :: -(-setup.antennas // _ANTENNAS)] for h in pieces)
-        time, frequency = zip(*((_covariance(h, 1), _covariance(h, 2)) for h in some), strict=True)
+        step = -(-setup.antennas // _ANTENNAS)
+        pieces = [
+            (*(_covariance(h[:, :, :, ::step], axis) for axis in (1, 2)), *_change(h[:, 0]))
+            for h in own_drops(response, -(-_LINKS // setup.streams), response.values_per_drop)
+        ]
+        time, frequency, among_streams, overall = (np.mean(p, 0) for p in zip(*pieces, strict=True))
         # One time step stands for all symbols where the users stand still.
-        return cls(np.ones((SLOT_SYMBOLS, SLOT_SYMBOLS)) * np.mean(time, 0), np.mean(frequency, 0))
+        time = np.ones((SLOT_SYMBOLS, SLOT_SYMBOLS)) * time
+        return cls(time, frequency, max(1.0, float(among_streams / overall)) if overall else 1.0)
 
     def sionnas_estimator(self, grid: Any) -> Any:
         from sionna.phy import ofdm
 
         framework, precision = frameworks.load(), grid.precision
-        matrices = [
-            framework.cast_like(framework.tensor(m), grid.pilot_pattern.pilots) for m in self
-        ]
+        matrices = [framework.tensor(matrix) for matrix in (self.time, self.frequency)]
+        matrices = [framework.cast_like(matrix, grid.pilot_pattern.pilots) for matrix in matrices]
         if hasattr(ofdm, "LMMSEChannelEstimator"):  # It replaces the interpolator in Sionna 2.1.
             return ofdm.LMMSEChannelEstimator(grid, *matrices, order="t-f", precision=precision)
         interpolator = ofdm.LMMSEInterpolator(grid.pilot_pattern, *matrices, order="t-f")
@@ -67,6 +74,16 @@ class Covariances(NamedTuple):
 def _covariance(h: np.ndarray, axis: int) -> np.ndarray:
     rows = np.moveaxis(h, axis, 0).reshape(h.shape[axis], -1).astype(complex)
     return rows @ rows.conj().T / rows.shape[1]
+
+
+def _change(h: np.ndarray) -> tuple[float, float]:
+    """Return the power by which h `[drops, subcarriers, N, M]` changes to the next subcarrier.
+
+    It is given for a dimension that the streams span, and for any dimension.
+    """
+    change = h[:, :2][:, -1] - h[:, 0]
+    spanned = np.linalg.qr(h[:, 0])[0].conj().swapaxes(1, 2) @ change
+    return np.mean(abs(spanned) ** 2), np.mean(abs(change) ** 2)
 
 
 def _wiener(
