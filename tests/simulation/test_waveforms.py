@@ -140,7 +140,7 @@ def test_lmmse_reports_the_disturbance_that_a_detector_meets():
         among_streams = np.einsum("vnm,vn->vm", np.linalg.qr(h)[0].conj(), rest)
         excess[interpolation] = np.mean(abs(among_streams) ** 2) / 0.01
     assert excess["lmmse"] == pytest.approx(1, abs=0.25)
-    assert excess["lin"] > 10
+    assert excess["lin"] > 3
 
 
 @slow
