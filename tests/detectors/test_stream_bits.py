@@ -48,7 +48,7 @@ def test_equal_values_give_the_plain_detector(make, name, output, width, padding
 def test_orthogonal_streams_get_the_exact_posterior(make, name):
     h = np.linalg.qr(MIXED.h[:3])[0]
     sample = samples.draw_mixed(3, 8, ORDERS, no=0.1, h=h)
-    keywords = {"block_size": 8} if name == "paper" else {}
+    keywords = {"paper": {"block_size": 8}, "near-ml": {"list_size": 4096}}.get(name, {})
     detector = make(name, smoothing=0, demapping_method="app", **keywords)
     found = detector(sample.y, h, no=0.1, stream_bits=ORDERS)
     expected = [oracle.exact_llrs(*vector, 0.1, ORDERS) for vector in zip(sample.y, h, strict=True)]
