@@ -25,10 +25,9 @@ LINKS: dict[str, dict[str, Any]] = {
         "channel": "uma", "antennas": 32, "streams": 8, "modulation": "64qam", "snr": 13,
     },
 }  # fmt: skip
-DETECTORS = ["ovep", "ovep-robust", "novep", "lmmse-ep", "ep"]
+DETECTORS = ["ovep", "ovep-robust", "ovep-near-ml", "novep", "lmmse-ep", "ep"]
 DETECTORS += ["sionna-lmmse", "sionna-ep", "sionna-kbest"]
 INGREDIENTS = {
-    "paper": "ovep",
     "robust": "ovep-robust",
     '... `transform="none"`': "ovep-robust:transform=none",
     "... `smoothing=0`": "ovep-robust:smoothing=0",
@@ -47,7 +46,7 @@ HARD_CASES: dict[str, tuple[dict[str, Any], float, float, int]] = {
     "Kronecker 32x16, 12 dB": ({"streams": 16}, 12, 0, 0),
     "... with 4 interferers": ({"streams": 16}, 12, 0, 4),
 }
-HARD_DETECTORS = ["ovep", "ovep-robust", "ep", "sionna-lmmse"]
+HARD_DETECTORS = ["ovep", "ovep-robust", "ovep-near-ml", "ep", "sionna-lmmse"]
 
 
 def run_links(entries: list[str], vectors: int) -> dict[str, dict[str, Counts]]:
@@ -83,7 +82,7 @@ def accuracy(options: argparse.Namespace) -> None:
             lower.set(xlabel="Time per vector (µs)", yscale="log")
         figure.axes[0].set_ylabel("Bit error rate")
         figure.axes[3].set_ylabel("1 - information per bit")
-        legend_below(figure, lower.get_lines(), 4)
+        legend_below(figure, lower.get_lines(), 5)
         figure.savefig(options.figure, dpi="figure")
     print_table("Detector", list(LINKS), {e: [r[e] for r in results.values()] for e in DETECTORS})
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -55,6 +56,35 @@ def variants() -> Rows:
         yield from against_peer((32, 24), {"ovep": 8, BLOCKS_4_2: 4}, modulation, 1024)
     yield from against_peer((128, 96), {"ovep": 8, BLOCKS_4_2: 4}, "64qam", 64)
     yield from against_peer((64, 16), {"ovep-robust": 5}, "16qam", 256)
+
+
+def near_ml() -> Rows:
+    """In the waterfall, where the list is full."""
+    links = [
+        (8, 8, "64qam", 22),
+        (16, 16, "16qam", 14),
+        (32, 24, "16qam", 10),
+        (32, 32, "16qam", 13),
+    ]
+    for *size, modulation, snr_db in [*links, (128, 96, "16qam", 5)]:
+        workload = Workload(paper_setup(*size, modulation), usual_batch(size[0]), snr_db=snr_db)
+        seconds = fastest_seconds(workload, ["ovep-near-ml", PEER], rounds=7)
+        label = f"ovep-near-ml, {size[0]}x{size[1]}, {modulation}, {snr_db} dB"
+        yield label, seconds[PEER] / seconds["ovep-near-ml"], 4 if size[1] <= 32 else 3
+
+
+def stream_bits() -> Rows:
+    setup = paper_setup(32, 24, "64qam")
+    workload = Workload(setup, 1024)
+    orders = 2 * np.random.default_rng(0).integers(1, 4, size=(1024, 24))
+    framework = frameworks.load()
+    for entry in ("ovep", "ovep-robust", "ovep-near-ml", "ep"):
+        detector = make_detector(entry, setup)
+        graphs = [
+            framework.compiled(partial(detector, stream_bits=bits)) for bits in (None, orders)
+        ]
+        plain, mixed = median_seconds(dict(enumerate(map(workload.call, graphs))), 15).values()
+        yield f"{entry} with stream_bits against 64-QAM alone", plain / mixed, round(1 / 1.3, 2)
 
 
 def one_vector() -> Rows:
@@ -137,7 +167,19 @@ def peak() -> Rows:
 
 
 def main() -> int:
-    parts = (odd_sizes, variants, one_vector, threads, scaling, early_stop, xla, simulation, peak)
+    parts = (
+        odd_sizes,
+        variants,
+        near_ml,
+        stream_bits,
+        one_vector,
+        threads,
+        scaling,
+        early_stop,
+        xla,
+        simulation,
+        peak,
+    )
     by_name = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=by_name, default=list(by_name))

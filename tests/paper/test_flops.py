@@ -1,4 +1,8 @@
+import numpy as np
 import pytest
+import samples
+from numpy.testing import assert_allclose
+from paper.counted_filter import Counted, by_rows, by_streams, counted, damped_cavity
 
 from sionna_ovep.paper import multiplications
 
@@ -16,16 +20,22 @@ def test_the_papers_table(kind, expected):
     assert multiplications(kind, 32, 24) == expected
 
 
-def test_the_full_count_is_the_documented_one():
-    def block(n, m=24):
-        return n * n * m + 3 * n * m + n**3 / 6 + n * n / 2 + 17 * m / 4
+@pytest.mark.parametrize(("rows", "streams"), [(1, 24), (2, 24), (6, 9), (16, 24), (48, 32)])
+def test_the_full_count_is_that_of_a_working_filter(rows, streams):
+    sample, rng = samples.draw(1, rows, streams), np.random.default_rng(0)
+    y, h, v, mu = sample.y[0], sample.h[0], rng.uniform(1, 2, streams), sample.x[0] / 2
+    Counted.products = 0
+    messages = (by_rows if rows < streams else by_streams)(*map(counted, (y, h, v, mu)))
+    for *old, message in zip(counted(v), counted(mu), messages, strict=True):
+        damped_cavity(old, message, (Counted(1e-3), Counted(1j)), Counted(0.5))
 
-    ovep = 32 * (31 * block(2) + 30 * block(1) + 24 * 16)
-    once, each = 32 * 24**2 / 2 + 32 * 24, 24**3 / 3 + 5 * 24**2 / 4 + 17 * 24 / 4
-    assert multiplications("ovep", 32, 24, 4, count="full") == pytest.approx(ovep)
-    assert multiplications("lmmse-ep", 32, 24, count="full") == pytest.approx(
-        once + 16 * (each + 96)
-    )
+    covariance = np.linalg.inv(h.conj().T @ h + np.diag(1 / v))
+    whole = 1 / np.diag(covariance).real
+    expected = [whole - 1 / v, whole * (covariance @ (h.conj().T @ y + mu / v)) - mu / v]
+    assert_allclose([[x.value for x in message] for message in messages], np.transpose(expected))
+    denoiser = streams * 4
+    claimed = multiplications("lmmse-ep", rows, streams, count="full", l=1) - denoiser
+    assert claimed == pytest.approx(Counted.products / 4, rel=0.02)
 
 
 @pytest.mark.parametrize(("kind", "size"), [("mfep", 1), ("novep", 2), ("lmmse-ep", 32)])
