@@ -52,8 +52,9 @@ def pad(layout: Layout, bits: int, llrs: Sequence[Any]) -> Array:
 @bridge.untraced
 def _orders(streams: tuple[int, ...], bits: int, value: Any, batch: int | None) -> list[list[int]]:
     """Return `stream_bits` as Python integers, which decide the shapes."""
+    is_plain = isinstance(value, int | list | tuple | np.ndarray | np.generic)
     try:
-        given = np.asarray(value if isinstance(value, int | list | tuple) else _numpy(value), float)
+        given = np.asarray(value if is_plain else bridge.to_numpy(value), float)
     except (AttributeError, NotImplementedError, TypeError, ValueError) as error:
         raise TypeError(
             "`unpad` needs the values of `stream_bits`, as a list or an array that is not traced, "
@@ -62,10 +63,6 @@ def _orders(streams: tuple[int, ...], bits: int, value: Any, batch: int | None) 
     for wrong in given[~np.isin(given, range(0, bits + 1, 2))][:1]:
         raise ValueError(f"`stream_bits` must be even numbers from 0 to {bits}, got {wrong:g}")
     return inputs.per_stream(np, given.astype(int), streams, batch).tolist()
-
-
-def _numpy(value: Any) -> np.ndarray:
-    return value if isinstance(value, np.ndarray | np.generic) else bridge.to_numpy(value)
 
 
 def _padded(value: Any, rank: int, symbols: int, bits: int) -> Array:

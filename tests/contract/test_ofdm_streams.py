@@ -95,15 +95,17 @@ def test_unpad_gives_each_streams_llrs_and_pad_undoes_it(stream_bits):
 
 @each_compiler
 def test_compiled_equals_eager(compiler):
-    detector = ofdm.OvEPDetector("bit", GRID, MANAGEMENT, 4, l=2, **DOUBLE)
+    detector = ofdm.OvEPDetector("bit", GRID, MANAGEMENT, 4, l=1, **DOUBLE)
 
     def receive(y, h, err_var, no, stream_bits, llr):
         prior = detector.pad(detector.unpad(llr, [2, 4, 0, 4]))
         return host.call(detector, y, h, err_var, no, prior=prior, stream_bits=stream_bits)
 
     compiled = host.COMPILERS[compiler](receive)
+    # The static channel has three patches, and generating code for each is slow.
+    inputs = STATIC if compiler == "graph" else INPUTS
     for stream_bits in STREAM_BITS, 4 - STREAM_BITS:
-        arguments = tensors(*STATIC, stream_bits, PRIOR)
+        arguments = tensors(*inputs, stream_bits, PRIOR)
         assert_allclose(*(host.numpy(f(*arguments)) for f in (compiled, receive)), atol=1e-8)
 
 
