@@ -31,6 +31,7 @@ DETECTORS = {
     "Sionna EP": phy.ofdm.EPDetector,
     "OvEP": ofdm.OvEPDetector,
     "OvEP robust": partial(ofdm.OvEPDetector, preset="robust"),
+    "OvEP near-ML": partial(ofdm.OvEPDetector, preset="near-ml"),
     "EP": ofdm.EPDetector,
 }
 MODES: dict[str, Callable[[Any], Any]] = {

@@ -12,7 +12,7 @@ from .layout import Layout
 from .problems import Problems
 
 host = adapter()
-xp, bridge = host.xp, host.bridge
+bridge = host.bridge
 
 FORMAT_VERSION = 2
 
@@ -52,6 +52,9 @@ class GridDetector(host.Layer):  # type: ignore[name-defined]
         options = {name: keywords[name] for name in self.OPTIONS if name in keywords}
         super().__init__(detector.precision, device, detector.trainable, **options)
         self._layout, self._detector = layout, detector
+        # A stream of 0 bits costs a search nothing, unlike a zero column; only QAMs can have one.
+        is_qam = detector.get_config()["points"] is None
+        self._silences_pilots = layout.pattern is not None and is_qam
 
     @property
     def detector(self) -> Detector:
@@ -75,23 +78,23 @@ class GridDetector(host.Layer):  # type: ignore[name-defined]
         layout, detector = self._layout, self._detector
         output, bits = detector.output_kind, detector.num_bits_per_symbol
         y, h_hat, err_var, no = inputs.signals(layout, y, h_hat, err_var, no)
-        batch, sends = bridge.static_shape(y)[0], None
+        batch = bridge.static_shape(y)[0]
         if prior is not None:
             prior = inputs.soft_values("prior", layout, prior, batch, output, bits)
             prior = elements.from_streams(layout, prior, bits if output == "bit" else 2**bits)
+        if stream_bits is None and self._silences_pilots:
+            stream_bits = bits
         if stream_bits is not None:
             stream_bits = self._as_real(inputs.stream_bits(layout, stream_bits, batch))
-            sends = xp.astype(stream_bits > 0, stream_bits)
-            stream_bits = elements.take(stream_bits, layout.wanted, 1)[:, :, None, None]
         y, h_hat = self._as_complex(y), self._as_complex(h_hat)
         err_var, no = self._as_real(err_var), self._as_real(no)
         pilots = None if layout.pattern is None else self._as_complex(layout.pattern.pilots)
-        problems = Problems(layout, y, h_hat, err_var, no, pilots, sends)
+        problems = Problems(layout, y, h_hat, err_var, no, pilots, stream_bits)
         detected = []
         for patch in problems.tiling.patches:
-            y, h, noise = problems.of(patch)
+            y, h, keywords = problems.of(patch)
             own = None if prior is None else elements.select(prior, patch.in_elements, 2)
-            detected.append(detector(y, h, prior=own, stream_bits=stream_bits, **noise))
+            detected.append(detector(y, h, prior=own, **keywords))
         return elements.to_streams(layout, problems.tiling, detected, flatten=output == "bit")
 
     def unpad(self, llr: Array, stream_bits: Array) -> list[Any]:

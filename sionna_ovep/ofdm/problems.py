@@ -19,7 +19,7 @@ class Problems:
     Args:
         y, h_hat, err_var, no: As `inputs.signals` returns them, in the detector's precision.
         pilots: The values of the layout's pattern, if it has one.
-        sends: `[batch or 1, streams]`, 0 for a stream without data and else 1; None for all 1.
+        stream_bits: `[batch or 1, streams]`, or None.
     """
 
     def __init__(
@@ -30,11 +30,11 @@ class Problems:
         err_var: Array,
         no: Array,
         pilots: Array | None,
-        sends: Array | None,
+        stream_bits: Array | None,
     ) -> None:
         xp.refuse(no < 0, "`no` is negative; pass a linear power of zero or more, not decibels")
         self.tiling = layout.tiling(bridge.static_shape(h_hat))
-        self._layout, self._no, self._sends = layout, no[:, :, None, None], sends
+        self._layout, self._no, self._stream_bits = layout, no[:, :, None, None], stream_bits
         self._antennas = bridge.static_shape(y)[2] or bridge.static_shape(h_hat)[2]
         link, channel_grid = [layout.receivers, self._antennas], self.tiling.channel_grid
 
@@ -48,7 +48,7 @@ class Problems:
         grid = channel_grid if self._shares_errors else layout.shape[2:]
         self._pilots = None
         if pilots is None:
-            errors = _sum_over_streams(layout, err_var, sends)
+            errors = _sum_over_streams(layout, err_var, stream_bits)
             errors = xp.broadcast_to(errors, [xp.shape(errors)[0], *link, *grid])
         else:
             errors = _all_streams(layout, err_var, link, grid)
@@ -58,30 +58,33 @@ class Problems:
         self._errors = grid_first(errors)
 
     def of(self, patch: Patch) -> tuple[Array, Array, dict[str, Array]]:
-        """Return y, H and the noise: `no` per antenna unless streams interfere, and then `s`."""
+        """Return y, H, `stream_bits`, and `no` per antenna or, if streams interfere, `s`."""
         layout = self._layout
         y, h = select(self._y, patch.in_fft, 2), select(self._h, patch.in_channel, 2)
         errors = select(self._errors, patch.in_channel if self._shares_errors else patch.in_grid, 2)
-        unknown = None if self._sends is None else self._sends[:, None, None, None]
+        bits = None if self._stream_bits is None else self._stream_bits[:, None, None, None]
+        unknown = None if bits is None else xp.astype(bits > 0, bits)
         if self._pilots is not None:
             pilots = select(self._pilots, patch.in_elements, 0)[None, None]
             carries_data = xp.constant(layout.carries_data, errors)
             carries_data = select(carries_data, patch.in_elements, 0)[None, None, :, :1]
             unknown = carries_data if unknown is None else carries_data * unknown
+            bits = None if bits is None else carries_data * bits
             y = y - _weighted_sum(h, pilots)
             # An estimate's error leaves a residue in proportion to the power that was sent.
             errors = _weighted_sum(errors, unknown + xp.real(pilots) ** 2 + xp.imag(pilots) ** 2)
         variance = self._no + errors
         xp.refuse(variance < 0, "`err_var` is negative; pass a variance of zero or more")
 
-        has_interference = layout.receivers > 1
-        # The detector itself ignores its own silent streams, which saves a copy of H.
-        if unknown is not None and (has_interference or self._pilots is not None):
+        # The detector itself ignores its own streams of 0 bits, which saves a copy of H.
+        if unknown is not None and (layout.receivers > 1 or bits is None):
             h = h * xp.astype(unknown, h)[..., None, :]
-        if not has_interference:
-            return y, h, {"no": variance}
+        if layout.receivers == 1:
+            return y, h, {"no": variance, "stream_bits": bits}
+        if bits is not None:
+            bits = xp.stack([take(bits[:, 0], own, 3) for own in layout.wanted], 1)
         s = _covariance(columns(h, layout.interfering), variance, self._antennas)
-        return y, columns(h, layout.wanted), {"s": s}
+        return y, columns(h, layout.wanted), {"s": s, "stream_bits": bits}
 
 
 def _all_streams(layout: Layout, x: Array, link: list[Any], grid: tuple[int, ...]) -> Array:
@@ -92,15 +95,16 @@ def _all_streams(layout: Layout, x: Array, link: list[Any], grid: tuple[int, ...
     return xp.broadcast_to(x, [batch, *link, layout.streams, *grid])
 
 
-def _sum_over_streams(layout: Layout, err_var: Array, sends: Array | None) -> Array:
+def _sum_over_streams(layout: Layout, err_var: Array, stream_bits: Array | None) -> Array:
     """Add the errors of the streams that send, without expanding `err_var`."""
     sizes = xp.shape(err_var)
     given = sizes[3] * sizes[4]
     errors = xp.reshape(err_var, [*sizes[:3], given, *sizes[5:]])
-    if sends is None:
+    if stream_bits is None:
         # An axis of size 1 stands for all streams along it, and a graph may not know that size.
         count = xp.sum(xp.broadcast_to(xp.constant([1.0], errors), [given]), 0)
         return xp.sum(errors, 3) * (layout.streams / count)
+    sends = xp.astype(stream_bits > 0, errors)
     batch, (transmitters, each) = xp.shape(sends)[0], layout.shape[:2]
     groups = [batch, sizes[3], transmitters // sizes[3], sizes[4], each // sizes[4]]
     senders = xp.sum(xp.sum(xp.reshape(sends, groups), 4), 2)

@@ -1,6 +1,7 @@
 """Grids on which the streams differ: pilots among data, and a modulation for each stream."""
 
 import numpy as np
+import oracle
 import pytest
 import samples
 from contract.drivers import host
@@ -64,6 +65,24 @@ def test_each_stream_has_its_own_bits_and_a_silent_one_adds_no_noise(backend, li
     assert_allclose(found, expected, atol=1e-7)
 
 
+def brute_force(y, h, s, _, stream_bits):
+    whiten = np.linalg.inv(np.linalg.cholesky(s))
+    y, h = (whiten @ y[..., None])[..., 0], whiten @ h
+    llrs = np.zeros((*y.shape[:-1], h.shape[-1], 4))
+    for index in np.ndindex(y.shape[:-1]):
+        orders = stream_bits[index[0], 0, 0]
+        llrs[index][:, : max(orders)] = oracle.exact_llrs(y[index], h[index], 1.0, orders)
+    return llrs
+
+
+@both_engines
+def test_a_full_list_equals_brute_force_on_a_mixed_link(backend):
+    options = {"preset": "near-ml", "list_size": 256, "l": 2, "backend": backend}
+    detector = ofdm.OvEPDetector("bit", GRID, MANAGEMENT, 4, **options, **DOUBLE)
+    expected = by_receivers(brute_force, GRID, MANAGEMENT, INPUTS, host.numpy, PRIOR, STREAM_BITS)
+    assert_allclose(detect(detector, *INPUTS, stream_bits=STREAM_BITS), expected, atol=1e-6)
+
+
 def test_every_form_of_stream_bits_and_err_var():
     grid, management, (y, h, err_var, no) = two_cells()
     detector = ofdm.OvEPDetector("bit", grid, management, 4, l=2, **DOUBLE)
@@ -91,6 +110,12 @@ def test_unpad_gives_each_streams_llrs_and_pad_undoes_it(stream_bits):
         assert streams[stream][item].shape == (10 * own,)
         assert_array_equal(host.numpy(streams[stream][item]), padded[padded != 0])
     assert_array_equal(host.numpy(detector.pad(streams)), host.numpy(llr))
+
+
+def test_a_graph_cancels_pilots_without_stream_bits():
+    detector = ofdm.OvEPDetector("bit", GRID, MANAGEMENT, 4, l=1, **DOUBLE)
+    compiled = host.COMPILERS["graph"](lambda *x: host.call(detector, *x))
+    assert_allclose(host.numpy(compiled(*tensors(*INPUTS))), detect(detector, *INPUTS), atol=1e-8)
 
 
 @each_compiler

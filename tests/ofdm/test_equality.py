@@ -7,7 +7,8 @@ import pytest
 import sionna.phy.ofdm as sionna_ofdm
 from grids import by_receivers
 from numpy.testing import assert_allclose
-from samples import error_rate
+from samples import error_rate, qam
+from sionna.phy.mapping import Constellation
 
 import sionna_ovep
 from sionna_ovep import ofdm
@@ -97,6 +98,14 @@ def test_priors_equal_sionnas_wrapper(link, output):
     prior = random_prior(link, output)
     assert_same(ours(*link.inputs, prior=prior), theirs(y, h, prior, err_var, no))
     assert not np.allclose(ours(*link.inputs, prior=prior), ours(*link.inputs), atol=0.1)
+
+
+@pytest.mark.parametrize("link", ["staggered pilots"], indirect=True)
+def test_pilots_are_cancelled_for_any_constellation(link):
+    points = Constellation("custom", 4, qam(4), precision="double")
+    custom = ofdm.OvEPDetector("bit", *link.setup, constellation=points, **SETTINGS)
+    square = ofdm.OvEPDetector("bit", *link.setup, **SETTINGS)
+    assert_same(custom(*link.inputs), square(*link.inputs))
 
 
 def test_pilots_and_priors_equal_a_loop_over_the_receivers(any_link):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import sionna.phy as phy
-from samples import error_rate, gaussian, qam
+from samples import error_rate, gaussian, information, qam
 
-from sionna_ovep import ofdm
+from sionna_ovep import OvEPDetector, ofdm
 from sionna_ovep.core.constellation import bit_labels
 
 
@@ -34,6 +34,7 @@ def disjoint_subcarriers(value):
     [
         (ofdm.OvEPDetector, {}),
         (ofdm.OvEPDetector, {"preset": "robust"}),
+        (ofdm.OvEPDetector, {"preset": "near-ml"}),
         (ofdm.NOvEPDetector, {}),
         (ofdm.EPDetector, {"cancel_pilots": True}),
     ],
@@ -57,6 +58,24 @@ def test_a_user_beside_pilots_is_detected_as_if_alone(kind, keywords, associatio
     best = error_rate(np.stack(alone, 1).reshape(bits.shape), bits)
     assert error_rate(detector(y, h_hat, 0, no), bits) == pytest.approx(best, rel=0.1)
     assert error_rate(blind(y, h_hat, 0, no), bits) > 2 * best > 0
+
+
+@pytest.mark.parametrize("preset", ["paper", "robust", "near-ml"])
+def test_silent_users_cost_the_others_nothing(preset):
+    """Six users send on each half of the band, beside the zero pilots of the other six."""
+    mask = np.zeros((12, 1, 2, 8), bool)
+    mask[::2, ..., 4:] = mask[1::2, ..., :4] = True
+    pattern = phy.ofdm.PilotPattern(mask, np.zeros((12, 1, 8), np.complex64))
+    grid, no = phy.ofdm.ResourceGrid(2, 8, 30e3, num_tx=12, pilot_pattern=pattern), 0.15
+    management = phy.mimo.StreamManagement(np.ones((1, 12)), 1)
+    h = gaussian(np.random.default_rng(0), 50, 1, 6, 12)
+    bits, y, h_hat = send(grid, h, no)
+    found = ofdm.OvEPDetector("bit", grid, management, 4, preset=preset)(y, h_hat, 0, no)
+    received = np.moveaxis(y[:, 0, ..., :4], 1, -1)
+    alone = OvEPDetector("bit", 4, preset=preset)(received, h[:, None, ..., ::2], no=no)
+    alone, sent = np.moveaxis(alone, 3, 1).reshape(50, 6, 1, -1), bits[:, ::2]
+    assert error_rate(found[:, ::2], sent) == pytest.approx(error_rate(alone, sent), rel=0.1)
+    assert information(found[:, ::2], sent) == pytest.approx(information(alone, sent), abs=0.01)
 
 
 def two_cells(**keywords):
