@@ -36,13 +36,13 @@ class OFDMOvEPDetector(GridDetector):
             axes may be 1, and are then not expanded.
         err_var: Real, broadcastable to `h_hat`. Variance of the estimates' errors.
         no: `[batch_size, num_rx, num_rx_ant]` or its first axes, real. Noise variance.
-        prior: LLRs or logits in the shape of the soft output, which is then extrinsic. Optional,
-            and by keyword only.
+        prior: LLRs or logits in the shape of the soft output, which is then extrinsic. Optional.
         stream_bits: Each stream's bits per symbol, as for the MIMO detector: `[batch_size, num_tx,
             num_streams_per_tx]` or `[batch_size, all streams]`, with or without the batch axis.
             Optional, and by keyword only. `unpad` takes the padding out of the result.
 
-        On Sionna 0.19 the others can be one tuple or list, in which a prior follows `h_hat`.
+        A prior without its keyword follows `h_hat`, as in Sionna. All but `stream_bits` can be one
+        tuple or list, as on Sionna 0.19.
 
     Returns:
         `[batch_size, num_tx, num_streams_per_tx, ...]`, ending in `num_data_symbols *

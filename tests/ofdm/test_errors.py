@@ -63,8 +63,9 @@ def test_bad_padding(link):
 
 def test_a_positional_prior_is_not_read_as_a_variance(link):
     y, h, err_var, no = link.inputs
-    with pytest.raises(TypeError, match="positional"):
-        ofdm.OvEPDetector("bit", *link.setup)(y, h, np.zeros(link.bits.shape), err_var, no)
+    detector, prior = ofdm.OvEPDetector("bit", *link.setup), np.ones(link.bits.shape)
+    expected = detector(*link.inputs, prior=prior)
+    np.testing.assert_array_equal(detector(y, h, prior, err_var, no), expected)
 
 
 def test_a_graph_must_know_the_antennas(link):
