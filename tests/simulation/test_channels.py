@@ -1,5 +1,6 @@
 """The table of channels, and our arithmetic against Sionna's on the same rays."""
 
+import math
 import os
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 
 from sionna_ovep import hosts
-from sionna_ovep.simulation import frameworks
+from sionna_ovep.simulation import frameworks, simulate
 from sionna_ovep.simulation.links import channels
 from sionna_ovep.simulation.links.channels import ray_sum, response
 from sionna_ovep.simulation.settings.scenario import one_link
@@ -86,6 +87,17 @@ def test_kept_fading_has_the_mean_power_1(channel):
     power = np.mean(abs(h.reshape(1000, -1, 4)) ** 2, axis=1)
     assert power.mean() == pytest.approx(1, abs=0.06)
     assert power.std() > 0.3
+
+
+@slow
+def test_a_narrow_slot_fades_only_where_the_fading_is_kept():
+    link = {"channel": "cdl-a", "antennas": 4, "streams": 1, "waveform": "ofdm", "csi": "perfect"}
+    plan = {"snr": 3, "max_vectors": 400 * 48, "batch_size": 400 * 48, "progress": False}
+    results = simulate(**link, **plan, subcarriers=4, fading="normalized,kept", detectors="ep")
+    normalized, kept = (curve.counts[0].ber for curve in results.curves())
+    without_fading = math.erfc(math.sqrt(4 * 10**0.3 / 2)) / 2
+    assert normalized == pytest.approx(without_fading, rel=0.3)
+    assert kept > 8 * without_fading
 
 
 def test_drops_for_statistics_are_fixed_and_leave_the_run_alone():

@@ -13,7 +13,6 @@ from sionna.phy import Block, config
 LOS_PHASE_SIGN, DOPPLER_AT_DEPARTURE = 1, False
 
 reshape = tf.reshape
-matmul = tf.matmul
 #: A context in which tensors have values, even while a graph is being built.
 eagerly = tf.init_scope
 transpose = tf.transpose
@@ -93,6 +92,13 @@ def clip(value: Any, limit: float) -> Any:
 def scaled(value: Any, gain: Any) -> Any:
     """Return a complex tensor times a real one."""
     return value * tf.cast(gain, value.dtype)
+
+
+def matmul(left: Any, right: Any) -> Any:
+    """Multiply complex matrices. A GPU would round single precision to 10 bits by default."""
+    if on_cpu(left):
+        return left @ right
+    return tf.cast(tf.cast(left, tf.complex128) @ tf.cast(right, tf.complex128), left.dtype)
 
 
 def phasors(phases: Any) -> Any:

@@ -98,7 +98,8 @@ def _paths(setup: Setup) -> Paths:
 def _values(setup: Setup, steps: int, frequencies: int) -> tuple[int, int]:
     pairs = steps * setup.antennas * setup.streams
     sionnas = pairs * _CLUSTERS * max(_RAYS, frequencies // 2)
-    ours = max(4 * pairs * max(_CLUSTERS, frequencies), 8 * setup.streams * _CLUSTERS * _RAYS)
+    per_path = max(8 * _RAYS, 2 * frequencies)
+    ours = max(4 * pairs * max(_CLUSTERS, frequencies), setup.streams * _CLUSTERS * per_path)
     return ours if frameworks.known_sionna() else sionnas, sionnas
 
 
