@@ -187,21 +187,18 @@ def test_a_lost_workers_batches_are_counted_once(cluster, start_run, tmp_path, u
     assert "connection to the Dask scheduler was lost" in err
 
 
-def test_a_plugin_runs_on_workers_that_lack_its_files(cluster, start_run, tmp_path, undisturbed):
+def test_a_plugin_runs_on_workers_that_lack_its_files(cluster, start_run, tmp_path):
     _, address, add_worker = cluster
     add_worker()
     add_worker()
     (tmp_path / "mine").mkdir()
     (tmp_path / "mine" / "plugin.py").write_text(PLUGIN)
     (tmp_path / "mine" / "blocks.py").write_text(BLOCKS)
-    flags = "--plugin", "mine/plugin.py", "--scheduler", address
-    assert finish(start_run(*flags, "--detectors=ovep,mine"))[0] == 0
-    renamed = {
-        (p[0], p[1].replace("sionna-lmmse", "mine"), p[2]): c for p, c in undisturbed.items()
-    }
-    for point, counts in counts_of(load_results(tmp_path / "run")).items():
-        assert counts.bit_errors == pytest.approx(renamed[point].bit_errors, abs=2)
-        assert counts.units == renamed[point].units
+    flags = "--plugin", "mine/plugin.py", "--scheduler", address, "--max-vectors=2000"
+    assert finish(start_run(*flags, "--detectors=sionna-lmmse,mine"))[0] == 0
+    theirs, mine = load_results(tmp_path / "run").curves()
+    assert [counts.vectors for counts in mine.counts] == [2000] * 3
+    assert mine.rates() == pytest.approx(theirs.rates(), abs=1e-4)
 
     status, err = finish(start_run(*flags, "--detectors=mine:equalizer=nonsense"))
     assert status == 1

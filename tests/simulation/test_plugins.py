@@ -23,7 +23,7 @@ import beside
 GAINS = [1.0]
 
 def scale(y):
-    return 2 * y
+    return 2 * y[..., None]
 
 class Detector:
     def __call__(self, y, h, s):

@@ -17,9 +17,10 @@ import numpy as np
 #: The global variable in which a plugin has its own code, without comments.
 FILE_CONTENT = "__plugin_code__"
 _LIBRARIES = (sysconfig.get_path("stdlib"), Path(__file__).parents[2])
-_PLAIN = (bool, int, float, complex, str, bytes, Path, range, np.generic, type(None))
+_PLAIN = (int, float, complex, str, bytes, Path, range, slice, np.generic, type(None), type(...))
 # Python writes these into a class, and they depend on where it stands.
 _INCIDENTAL = {"__module__", "__doc__", "__firstlineno__", "__dict__", "_abc_impl", "__slotnames__"}
+_INCIDENTAL |= {"__static_attributes__"}
 
 
 def is_users_file(path: str) -> bool:
