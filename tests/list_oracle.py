@@ -62,7 +62,7 @@ def llrs(y, h, no, points, prior_llrs, settings):
 
     is_short = settings.list_size < 2 ** (bits * streams)
     margin = 7 + np.log(1 + settings.list_size) if is_short else np.inf
-    paths, pruned, decided, free = [({}, 0.0)], [], [], list(range(2 * streams))
+    paths, pruned, late, decided, free = [({}, 0.0)], [], [], [], list(range(2 * streams))
     while free:
         extrinsic = 1 / np.diag(np.linalg.inv(precision(free))) - c2[free]
         clearest = free[np.argmax(extrinsic * (1 - 1e-8 * np.array(free)))]
@@ -77,8 +77,11 @@ def llrs(y, h, no, points, prior_llrs, settings):
         ranked = sorted(weights, reverse=True) + [-np.inf] * (settings.list_size + 1)
         bar = max(ranked[settings.list_size], ranked[0] - margin)
         paths = [pair for pair in zip(children, weights, strict=True) if pair[1] > bar]
-        pruned += [pair for pair in zip(children, weights, strict=True) if pair[1] <= bar]
+        nats_left = (np.linalg.slogdet(precision(free))[1] - np.log(c2[free]).sum()) / 2
+        dropped = [pair for pair in zip(children, weights, strict=True) if pair[1] <= bar]
+        (late if nats_left <= 10 else pruned).extend(dropped)
 
+    paths += late
     lost, found = (total([-np.inf, *(weight for _, weight in ends)]) for ends in (pruned, paths))
     missed = total([lost, found]) + min(lost - found, 30)
     result = []

@@ -1,4 +1,4 @@
-"""The list search's limit, and the two numbers that both engines derive from its size."""
+"""The list search's limit, and the numbers that tune it in both engines."""
 
 import math
 from typing import NamedTuple
@@ -13,6 +13,9 @@ class Tuning(NamedTuple):
     margin: float
     #: The variance of the bump around OvEP's estimate, in units of the points' squared spacing.
     bump_width: float
+    #: A pruned path counts as found if the data hold at most these nats on its undecided axes.
+    #: Weak streams come last and always overflow the list, which says nothing about the others.
+    faint_information: float = 10.0
 
 
 def tuning(settings: Settings, streams: int) -> Tuning:

@@ -83,6 +83,15 @@ def test_it_improves_on_the_robust_preset(antennas, streams, snr_db, rho, share)
     assert samples.information(found, sample.bits) > samples.information(robust, sample.bits) - 2e-3
 
 
+@pytest.mark.parametrize("gain", [0, 1e-3, 0.03])
+def test_faint_streams_do_not_turn_the_search_off(gain):
+    h = samples.draw(1000, 6, 12, rho=0).h * np.repeat([1, gain], 6)
+    sample = samples.draw(1000, 6, 12, 4, 0.15, h=h)
+    together, alone = (detect(NEAR_ML, sample.y, x, 0.15, 4)[:, :6] for x in (h, h[..., :6]))
+    bits = sample.bits[:, :6]
+    assert samples.information(together, bits) > samples.information(alone, bits) - 0.01
+
+
 def test_the_llrs_mean_what_they_say():
     sample = samples.draw(4000, 12, 12, 4, 0.3, rho=0)
     llrs = detect(NEAR_ML, sample.y, sample.h, sample.no, 4, dtype=np.float32)

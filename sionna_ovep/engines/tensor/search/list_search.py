@@ -29,7 +29,7 @@ def detect(xp: Namespace, problem: Problem) -> Array:
         for x in (symbols.logits(*state[:2]), symbols.points, symbols.spacing, *state[2:4])
     )
     prior = xp.zeros_like(guide) + (0.0 if symbols.prior is None else xp.double(symbols.prior))
-    margin, bump_width = tuning(settings, request.streams)
+    margin, bump_width, faint_information = tuning(settings, request.streams)
     precision, mean, bias = stand_ins.fit(xp, points, prior, spacing, tuple(belief), bump_width)
 
     def by_axis(x: Array) -> Array:
@@ -50,7 +50,11 @@ def detect(xp: Namespace, problem: Problem) -> Array:
         log_candidates < math.log(size + 0.5), -IMPOSSIBLE, margin + 0 * log_candidates
     )
     masses = tree.search(xp, axes, points, bias, 2 // symbols.groups, size, margins, total)
-    logits = _marginals(xp, masses, chosen, guide - total(guide, 0), total)
+    own = xp.sum(axes.chosen * by_axis(precision), -1)
+    information = -xp.log(axes.variance[..., 0] * own) / 2
+    is_later = np.tri(count, k=-1).T[2 // symbols.groups - 1 :: 2 // symbols.groups]
+    is_late = xp.matmul(xp.constant(is_later, own), information) <= faint_information
+    logits = _marginals(xp, masses, is_late, chosen, guide - total(guide, 0), total)
     logits = xp.astype(xp.maximum(logits - xp.stop_gradient(xp.max(logits, 0)), IMPOSSIBLE), y.re)
     return symbols.result(logits, request.output, settings.demapping_method)
 
@@ -66,11 +70,17 @@ def _list_size(request: Request) -> int:
 
 
 def _marginals(
-    xp: Namespace, masses: tree.Masses, chosen: Array, guide: Array, total: tree.Total
+    xp: Namespace,
+    masses: tree.Masses,
+    is_late: Array,
+    chosen: Array,
+    guide: Array,
+    total: tree.Total,
 ) -> Array:
     """Add OvEP's marginals `guide` to the search's, for the mass of paths that never chose.
 
     They also get the odds that the search missed, so they are the answer where it found little.
+    What the steps marked `is_late` pruned counts as found.
     """
 
     def add(a: Array, b: Array) -> Array:
@@ -79,8 +89,9 @@ def _marginals(
     steps, (choices, batch, streams, groups) = masses.chosen.shape[0], xp.shape(guide)
     is_earlier = xp.constant(np.tri(steps, k=-1)[..., None], guide) > 0
     undecided = total(xp.where(is_earlier, masses.pruned[None], tree.WEIGHTLESS), 1)
-    pruned = total(masses.pruned, 0)
-    missed = add(pruned, masses.found) - xp.maximum(masses.found - pruned, -30.0)
+    pruned = total(xp.where(is_late, tree.WEIGHTLESS, masses.pruned), 0)
+    found = add(masses.found, total(xp.where(is_late, masses.pruned, tree.WEIGHTLESS), 0))
+    missed = add(pruned, found) - xp.maximum(found - pruned, -30.0)
     by_step = xp.concat([masses.chosen, add(undecided, missed)[..., None]], -1)
 
     width = 2 // groups

@@ -42,7 +42,7 @@ struct Job {
   double early_stop = 0, cavity_floor = 0;
   bool sorted_qr = false;
   int list_size = 0;
-  double margin = 0, bump_width = 0;  // as in core/search.py
+  double margin = 0, bump_width = 0, faint_information = 0;  // as in core/search.py
 
   // For each alphabet: its levels or (re, im) pairs, and one value of each of the others.
   std::vector<double> points, spacing, init_variance;

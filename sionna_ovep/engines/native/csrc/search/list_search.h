@@ -21,6 +21,7 @@ class ListSearch {
         symbols_(symbols),
         tile_(symbols.tile),
         choices_(symbols.choices),
+        least_share_(std::exp(-2 * job.faint_information)),
         guide_(job, symbols),
         rows_(tile_.vectors * job.rows, job.streams + 1),
         axes_(job),
@@ -53,7 +54,7 @@ class ListSearch {
   }
 
  private:
-  // The mass that was pruned before a group was decided, pruned in all, and found in whole paths.
+  // The mass that was pruned before a group was decided, pruned before the horizon, and found.
   struct Shares {
     Mass<V> undecided, pruned, found;
   };
@@ -66,8 +67,19 @@ class ListSearch {
     }
     axes_.factorise(rows_, vector * job_.rows, own_stand_ins_.data());
     for (int step = 0; step < tree_.steps; ++step) describe(step, vector);
-    tree_.search();
-    keep_masses(vector);
+    const int late = horizon();
+    tree_.search(late);
+    keep_masses(vector, late);
+  }
+
+  // The first step after which the data say so little that a pruned path is as good as found.
+  int horizon() const {
+    int depth = axes_.count - 1;
+    for (double share = 1; depth > 0; --depth) {
+      share *= axes_.variance[depth] * own_stand_ins_[axes_.order[depth]].precision;
+      if (share < least_share_) break;
+    }
+    return depth / Width;
   }
 
   void describe(int step, int vector) {
@@ -85,7 +97,7 @@ class ListSearch {
     }
   }
 
-  void keep_masses(int vector) {
+  void keep_masses(int vector, int late) {
     for (int step = 0; step < tree_.steps; ++step) {
       const int axis = axes_.order[step * Width], lane = tile_.lane_of(axis / 2, vector);
       const std::size_t group = tile_.slot_of(axis / 2) * groups + axis % groups;
@@ -96,8 +108,8 @@ class ListSearch {
       for (int k = 0; k < choices_; ++k)
         put(chosen_[group * choices_ + k], tree_.chosen[std::size_t(step) * choices_ + k]);
       put(shares_[group].undecided, tree_.pruned_before[step]);
-      put(shares_[group].pruned, tree_.pruned_before[tree_.steps]);
-      put(shares_[group].found, tree_.pruned_before[tree_.steps + 1]);
+      put(shares_[group].pruned, tree_.pruned_before[late]);
+      put(shares_[group].found, tree_.found);
     }
   }
 
@@ -128,6 +140,7 @@ class ListSearch {
   const Symbols<T>& symbols_;
   const Tile<T> tile_;
   const int choices_;
+  const double least_share_;  // of their stand-ins' variances, that faint axes keep together
   Guide guide_;
   Matrix<T> rows_;  // [H, y] of the tile's vectors
   Axes<T> axes_;

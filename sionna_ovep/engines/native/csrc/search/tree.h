@@ -15,6 +15,11 @@ namespace {
 template <class Value>
 struct Mass {
   Value sum, heaviest;
+
+  void operator+=(const Mass& other) {
+    sum += other.sum;
+    heaviest = larger(other.heaviest, heaviest);
+  }
 };
 
 // Well above the least value of `exp_nonpositive`.
@@ -35,9 +40,9 @@ class Tree {
   // The caller fills these for each step. A bias is the prior over the stand-in's density.
   Buffer<T> points, biases;
   // The results, relative to the heaviest path that ended: for each step and choice, and of all
-  // that was pruned before a step. After the last comes what was pruned in all, and then what was
-  // found.
+  // that was pruned before a step.
   Buffer<Mass<T>> chosen, pruned_before;
+  Mass<T> found{};  // in whole paths, and in those pruned from the `horizon` on
 
   Tree(const Job& job, const Axes<T>& axes)
       : steps(axes.count / Width),
@@ -45,7 +50,7 @@ class Tree {
         points(std::size_t(steps) * choices * Width),
         biases(std::size_t(steps) * choices),
         chosen(std::size_t(steps) * choices),
-        pruned_before(steps + 2),
+        pruned_before(steps + 1),
         axes_(axes),
         list_size_(smaller(job.list_size, 1 << smaller(job.bits * job.streams, 30))),
         chunks_(ceil_div(list_size_, L) + 1),
@@ -59,7 +64,7 @@ class Tree {
         losses_(std::size_t(steps + 1) * chunks_),
         levels_(steps + 1) {}
 
-  void search() {
+  void search(int horizon) {
     std::memcpy(rows_.data(), axes_.means.data(), axes_.chunks * sizeof(V));
     for (int a = 0; a < Width; ++a) mean(a)[0] = axes_.means[0][a];
     weights_[0] = V{};
@@ -73,7 +78,7 @@ class Tree {
       count_losses(step, used);
       if (step + 1 < steps) extend(step);
     }
-    sum_up(step);
+    sum_up(step, horizon);
   }
 
  private:
@@ -246,20 +251,19 @@ class Tree {
 
   // Hands the mass of every path back to its ancestors. The list was empty after `last` steps, or
   // those were all.
-  void sum_up(int last) {
-    const int found = levels_[last].paths;
-    double reference = found ? levels_[last].base : -std::numeric_limits<double>::infinity();
+  void sum_up(int last, int horizon) {
+    const int whole = levels_[last].paths;
+    double reference = whole ? levels_[last].base : -std::numeric_limits<double>::infinity();
     for (int step = 0; step < last; ++step)
       reference = larger(levels_[step].base + levels_[step].loss, reference);
 
-    Mass<T>& complete = pruned_before[steps + 1] = {0, weightless<T>};
-    for (int c = 0; c < ceil_div(found, L); ++c) {
-      const V weight = lane_numbers<T>() < T(found - c * L)
+    found = {0, weightless<T>};
+    for (int c = 0; c < ceil_div(whole, L); ++c) {
+      const V weight = lane_numbers<T>() < T(whole - c * L)
                            ? weights_[c] + T(levels_[last].base - reference)
                            : splat(weightless<T>);
       losses(last)[c] = {exp_nonpositive<T>(weight), weight};
-      complete = {complete.sum + lane_sum<T>(losses(last)[c].sum),
-                  larger(lane_max<T>(weight), complete.heaviest)};
+      found += {lane_sum<T>(losses(last)[c].sum), lane_max<T>(weight)};
     }
     for (std::size_t i = std::size_t(last) * choices; i < std::size_t(steps) * choices; ++i)
       chosen[i] = {0, weightless<T>};
@@ -268,9 +272,8 @@ class Tree {
           step < last ? hand_back(step, reference) : Mass<T>{0, weightless<T>};
     pruned_before[0] = {0, weightless<T>};
     for (int step = 0; step < steps; ++step) {
-      pruned_before[step + 1].sum += pruned_before[step].sum;
-      pruned_before[step + 1].heaviest =
-          larger(pruned_before[step + 1].heaviest, pruned_before[step].heaviest);
+      if (step >= horizon) found += pruned_before[step + 1];
+      pruned_before[step + 1] += pruned_before[step];
     }
   }
 
