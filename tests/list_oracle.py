@@ -24,7 +24,8 @@ def llrs(y, h, no, points, prior_llrs, settings):
     # A stand-in is exp(c0 + c1 x - c2 x^2): the prior's Gaussian times a bump around OvEP's mean.
     (mean, variance), (estimate, doubt) = moments(log_prior), moments(ovep.logits)
     spacing = oracle.squared_spacing(alphabet)
-    variance, bump = np.maximum(variance, 1e-4 * spacing), doubt + 48 / streams * spacing
+    bump = doubt + 48 / streams * np.maximum(spacing, variance / 5)
+    variance = np.maximum(variance, 1e-4 * spacing)
     c2, c1 = 0.5 / variance + 0.5 / bump, mean / variance + estimate / bump
     c0 = np.log((1 + doubt / bump) / np.sqrt(2 * np.pi * variance))
     c0 -= mean**2 / (2 * variance) + estimate**2 / (2 * bump)

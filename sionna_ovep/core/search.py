@@ -11,7 +11,8 @@ MAX_LIST_ENTRIES = 2**22
 class Tuning(NamedTuple):
     #: A path is pruned once the logarithm of its weight is this far below the best one's.
     margin: float
-    #: The variance of the bump around OvEP's estimate, in units of the points' squared spacing.
+    #: The variance of the bump around OvEP's estimate, in units of the points' squared spacing
+    #: or, if that is more, a fifth of the prior's variance: on a dense QAM, OvEP can be far off.
     bump_width: float
     #: A pruned path counts as found if the data hold at most these nats on its undecided axes.
     #: Weak streams come last and always overflow the list, which says nothing about the others.

@@ -29,7 +29,7 @@ def fit(
     mean = xp.sum(weights * points, 0)
     variance = xp.sum(weights * (points - mean) ** 2, 0)
     own = 0.5 / (spacing * xp.maximum(variance / spacing, 1e-4))
-    bump = 0.5 / (doubt + spacing * width)
+    bump = 0.5 / (doubt + spacing * xp.maximum(variance / spacing / 5, 1.0) * width)
     precision, offset = own + bump, estimate - mean
     share = bump / precision
     centre = mean + offset * share

@@ -61,7 +61,7 @@ class StandIns {
     for (int k = 0; k < choices_; ++k)
       variance += probabilities_[k] * squared(points[k * Width] - mean);
     const V own = T(0.5) / larger(variance, spacing * T(1e-4));
-    const V bump = T(0.5) / (belief.variance[axis] + spacing * bump_width_);
+    const V bump = T(0.5) / (belief.variance[axis] + larger(spacing, variance / 5) * bump_width_);
     const V precision = own + bump, share = bump / precision, offset = belief.mean[axis] - mean;
     const V centre = mean + offset * share;
     // The bump is higher where OvEP is unsure, so that pruned mass is not underrated.
