@@ -8,7 +8,7 @@ import numpy as np
 import tensorflow as tf
 
 from ..engines import Array
-from ..engines.tensor.namespace import Shape, State
+from ..engines.tensor.namespace import Shape, State, scan_in_python
 
 # Matrix entries per chunk: on a CPU what suits its caches, on a GPU enough to keep it busy.
 _CPU_CHUNK, _GPU_CHUNK = 2**19, 2**25
@@ -150,6 +150,8 @@ def _scan(
     length = shape(xs)[0]
     if isinstance(length, int) and length == 0:
         return state, None
+    if tf.executing_eagerly():  # forward mode cannot follow TensorFlow's lists
+        return scan_in_python(step, state, tf.unstack(xs), tf.stack)
     emitted = None
 
     def body(index: Array, state: State, outputs: Array) -> tuple[Array, State, Array]:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import torch
 
 from ..engines import Array
-from ..engines.tensor.namespace import Shape, State
+from ..engines.tensor.namespace import Shape, State, scan_in_python
 
 # Matrix entries per chunk: on a CPU what suits its caches, on a GPU enough to keep it busy.
 _CPU_CHUNK, _GPU_CHUNK = 2**20, 2**25
@@ -97,15 +98,7 @@ def cond(predicate: Array, then: Callable[[], State], other: Callable[[], State]
     return then() if torch.compiler.is_compiling() or unwrapped(predicate).any() else other()
 
 
-def scan(
-    step: Callable[[State, Array], tuple[State, Array | None]], state: State, xs: Array
-) -> tuple[State, Array | None]:
-    outputs = []
-    for x in xs:
-        state, output = step(state, x)
-        if output is not None:
-            outputs.append(output)
-    return state, torch.stack(outputs) if outputs else None
+scan = partial(scan_in_python, stack=torch.stack)
 
 
 def map_chunks(

@@ -1,6 +1,6 @@
 """The array operations that a host lends to the tensor engine and to the layers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Protocol
 
 from .. import Array
@@ -106,3 +106,18 @@ class Namespace(Protocol):
 
         With `values`, of the same shape, the message ends in the first that is wrong.
         """
+
+
+def scan_in_python(
+    step: Callable[[State, Array], tuple[State, Array | None]],
+    state: State,
+    xs: Iterable[Array],
+    stack: Callable[[list[Array]], Array],
+) -> tuple[State, Array | None]:
+    """`Namespace.scan`, for a host that runs each operation at once."""
+    outputs = []
+    for x in xs:
+        state, output = step(state, x)
+        if output is not None:
+            outputs.append(output)
+    return state, stack(outputs) if outputs else None
