@@ -205,6 +205,15 @@ def test_the_callers_floating_point_mode_survives():
     assert denormal.view(np.int32)[0] != 0
 
 
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="needs Linux")
+def test_the_caller_keeps_its_cores_when_helpers_end_at_once(monkeypatch):
+    monkeypatch.setenv(VARIABLE, "8")
+    sample, cores = samples.draw(128, 1, 1), os.sched_getaffinity(0)
+    for _ in range(2000):
+        detect(resolve("ovep", l=1), sample.y, sample.h, sample.no)
+    assert os.sched_getaffinity(0) == cores
+
+
 def test_thread_count(monkeypatch):
     monkeypatch.delenv(VARIABLE, raising=False)
     assert usable_cores(1) == 1 <= usable_cores() == native.thread_count() <= os.cpu_count()

@@ -7,6 +7,7 @@
 #include <cstdlib>
 #include <cstring>
 #include <exception>
+#include <mutex>
 #include <stdexcept>
 #include <string>
 #include <system_error>
@@ -87,9 +88,16 @@ void share_tasks(std::int64_t tasks, int threads, const Work& take_tasks) {
   };
   std::vector<std::thread> helpers;
   helpers.reserve(count);
+  // No helper may end before it is moved: its thread id would be 0, which means the caller.
+  std::mutex starting;
+  const auto help = [&](int index) {
+    work(index);
+    const std::lock_guard<std::mutex> started(starting);
+  };
   try {
+    const std::lock_guard<std::mutex> until_all_started(starting);
     for (int index = 1; index < count; ++index)
-      keep_off_this_core(helpers.emplace_back(work, index));
+      keep_off_this_core(helpers.emplace_back(help, index));
   } catch (const std::system_error&) {
     // The threads that did start take over the work.
   }
