@@ -160,7 +160,7 @@ def test_a_saved_model_with_a_concrete_signature_loads_in_a_new_process(tmp_path
 
 
 def test_a_saved_kernel_operation_of_version_2_gives_the_same_results():
-    """If this fails, the kernel reads its arguments differently: raise the operation's version."""
+    """Its plan lacks `faint_information`. A newer entry needs a value for such older plans."""
     saved = tf.saved_model.load(str(DATA / "kernel-operation-2")).signatures["serving_default"]
     expected = OvEPDetector("bit", 4, l=2, **DOUBLE)(Y, H, no=0.5)
     assert_allclose(saved(y=Y, h=H)["output_0"], expected, atol=1e-9)

@@ -75,7 +75,7 @@ void read_settings(Plan& plan, Job& job) {
   job.list_size = plan.integer("list_size");
   job.margin = plan.number("margin");
   job.bump_width = plan.number("bump_width");
-  job.faint_information = plan.number("faint_information");
+  job.faint_information = plan.number("faint_information", 0);
 }
 
 // Reads the tables, and returns the operands that have batch axes.

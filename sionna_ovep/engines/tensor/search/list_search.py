@@ -36,8 +36,9 @@ def detect(xp: Namespace, problem: Problem) -> Array:
         x = x + xp.zeros_like(mean)
         return xp.reshape(x, [*xp.shape(x)[:-2], count])
 
-    model = (x.map(xp.double) for x in (y, h))
-    axes = factorise(xp, *model, *map(by_axis, (precision, mean, spacing)), symbols.groups == 1)
+    model = (y.map(xp.double), h.map(xp.double))
+    gaussians = (by_axis(precision), by_axis(mean), by_axis(spacing))
+    axes = factorise(xp, *model, *gaussians, symbols.groups == 1)
     chosen = xp.transpose(axes.chosen, [1, 0, 2])
     points, bias = (
         xp.transpose(xp.matmul(chosen, xp.transpose(by_axis(x), [1, 2, 0])), [1, 0, 2])

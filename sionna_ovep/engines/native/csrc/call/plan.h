@@ -34,6 +34,10 @@ class Plan {
     return std::move(entry.mapped());
   }
   double number(const std::string& name) { return numbers(name).at(0); }
+  // For an entry that is newer than the operation: a saved graph holds the plan of its day.
+  double number(const std::string& name, double in_older_plans) {
+    return unread_.count(name) ? number(name) : in_older_plans;
+  }
   int integer(const std::string& name) { return int(number(name)); }
 
   std::vector<std::string> words(const std::string& name) {
