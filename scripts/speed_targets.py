@@ -59,8 +59,9 @@ def variants() -> Rows:
 
 
 def near_ml() -> Rows:
-    """In the waterfall, where the list is full."""
+    """In the waterfall, where the list is full. At 22 dB the first link's BER is 5%."""
     links = [
+        (8, 8, "64qam", 26),
         (8, 8, "64qam", 22),
         (16, 16, "16qam", 14),
         (32, 24, "16qam", 10),

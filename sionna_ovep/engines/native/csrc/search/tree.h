@@ -59,9 +59,10 @@ class Tree {
         weights_(chunks_),
         means_(Width * chunks_),
         children_(std::size_t(choices) * chunks_),
-        parents_(std::size_t(steps) * chunks_),
-        ends_(std::size_t(steps) * choices),
-        losses_(std::size_t(steps + 1) * chunks_),
+        parents_(chunks_),
+        ends_(choices),
+        kept_(std::size_t(steps) * choices * chunks_),
+        losses_(2 * std::size_t(steps + 1) * chunks_),
         levels_(steps + 1) {}
 
   void search(int horizon) {
@@ -90,10 +91,12 @@ class Tree {
   };
 
   T* mean(int axis) const { return reinterpret_cast<T*>(&means_[axis * chunks_]); }
-  Index* parents(int step) const {
-    return reinterpret_cast<Index*>(&parents_[std::size_t(step) * chunks_]);
+  Index* parents() const { return reinterpret_cast<Index*>(parents_.data()); }
+  std::uint16_t* kept(int step) const { return &kept_[std::size_t(step) * choices * chunks_]; }
+  Mass<V*> losses(int step) const {
+    V* const first = &losses_[2 * std::size_t(step) * chunks_];
+    return {first, first + chunks_};
   }
-  Mass<V>* losses(int step) const { return &losses_[std::size_t(step) * chunks_]; }
   T gain(int depth, int later) const {
     return reinterpret_cast<const T*>(axes_.gains(depth))[later];
   }
@@ -144,12 +147,21 @@ class Tree {
   T threshold(int vectors, T best) const {
     T low = larger(best - margin_ - 2 * epsilon<T> * std::abs(best), impossible<T> / 2),
       high = best;
-    if (vectors * L <= list_size_ || count_above(vectors, low) <= list_size_) return low;
+    const int within = vectors * L <= list_size_ ? 0 : count_above(vectors, low);
+    if (within <= list_size_) return low;
+    // The count's square root is about linear in the limit, which beats halving the interval.
+    const T wanted = std::sqrt(T(list_size_));
+    T at_low = std::sqrt(T(within)), at_high = 0;
     for (T middle; middle = low + (high - low) / 2, low < middle && middle < high;) {
-      const int count = count_above(vectors, middle);
-      if (count == list_size_) return middle;
-      low = count > list_size_ ? middle : low;
-      high = count > list_size_ ? high : middle;
+      const T share = smaller(larger((at_low - wanted) / (at_low - at_high), T(0.1)), T(0.9));
+      const T guess = low + (high - low) * share;
+      const T limit = low < guess && guess < high ? guess : middle;
+      const int count = count_above(vectors, limit);
+      if (count == list_size_) return limit;
+      const T root = std::sqrt(T(count));
+      const bool too_many = count > list_size_;
+      low = too_many ? limit : low, at_low = too_many ? root : at_low;
+      high = too_many ? high : limit, at_high = too_many ? at_high : root;
     }
     return high;
   }
@@ -157,7 +169,8 @@ class Tree {
   // Lists the survivors choice by choice, and leaves only the pruned among the children.
   void select(int step, int used, T best, T limit) {
     T* const weights = reinterpret_cast<T*>(weights_.data());
-    Index* const from = parents(step);
+    Index* const from = parents();
+    std::uint16_t* lanes_kept = kept(step);
     const V none = opaque(weightless<T>), bar = splat(limit);
     V heaviest_of_all = none, *child = children_.data();
     int count = 0;
@@ -165,11 +178,12 @@ class Tree {
       V heaviest = none;
       for (int c = 0; c < used; ++c, ++child) {
         const V weight = *child;
-        count += append_greater<T>(weight, bar, best, c * L, weights + count, from + count);
+        const unsigned bits = *lanes_kept++ = greater_bits<T>(weight, bar);
+        count += append_lanes<T>(bits, weight - best, c * L, weights + count, from + count);
         *child = weight > bar ? none : weight;
         heaviest = larger(*child, heaviest);
       }
-      ends_[std::size_t(step) * choices + k] = count;
+      ends_[k] = count;
       chosen[std::size_t(step) * choices + k].heaviest = lane_max<T>(heaviest);
       heaviest_of_all = larger(heaviest, heaviest_of_all);
     }
@@ -179,19 +193,19 @@ class Tree {
 
   // Adds up the pruned children by choice and by parent.
   void count_losses(int step, int used) {
-    Mass<V>* const lost = losses(step);
+    const Mass<V*> lost = losses(step);
     const T reference = levels_[step].loss;
-    for (int c = 0; c < used; ++c) lost[c] = {V{}, splat(weightless<T>)};
+    for (int c = 0; c < used; ++c) lost.sum[c] = V{}, lost.heaviest[c] = splat(weightless<T>);
     for (int k = 0; k < choices; ++k) {
       Mass<T>& own = chosen[std::size_t(step) * choices + k];
       V sum{};
       const bool underflows = own.heaviest - reference < std::log(least_mass<T>) - 10;
       for (int c = 0; c < used; ++c) {
         const V weight = children_[k * used + c];
-        lost[c].heaviest = larger(weight, lost[c].heaviest);
+        lost.heaviest[c] = larger(weight, lost.heaviest[c]);
         if (underflows) continue;
         const V mass = exp_nonpositive<T>(weight - reference);
-        lost[c].sum += mass;
+        lost.sum[c] += mass;
         sum += mass;
       }
       own.sum = underflows ? 0 : lane_sum<T>(sum);
@@ -223,7 +237,7 @@ class Tree {
     V* __restrict row = &rows_[(step + 1) % 2 * half];
     const V* __restrict const first = axes_.gains(depth) + low, * __restrict const second =
                                                                     axes_.gains(next - 1) + low;
-    const Index* __restrict const from = parents(step);
+    const Index* __restrict const from = parents();
     T* __restrict const next_means = mean(0);
     const int stride = chunks_ * L;
     const T coupling = gain(depth, depth + 1);
@@ -232,7 +246,7 @@ class Tree {
     for (int k = 0, i = 0; k < choices; ++k) {
       const T* const point = &points[(std::size_t(step) * choices + k) * Width];
       const T level = point[0], other_level = point[Width - 1];
-      for (const int end = ends_[std::size_t(step) * choices + k]; i < end; ++i, row += chunks) {
+      for (const int end = ends_[k]; i < end; ++i, row += chunks) {
         const V* const parent = old + std::size_t(from[i]) * (chunks + dropped);
         const T* const values = reinterpret_cast<const T*>(parent) + depth % L;
         const T error = level - values[0];
@@ -262,8 +276,9 @@ class Tree {
       const V weight = lane_numbers<T>() < T(whole - c * L)
                            ? weights_[c] + T(levels_[last].base - reference)
                            : splat(weightless<T>);
-      losses(last)[c] = {exp_nonpositive<T>(weight), weight};
-      found += {lane_sum<T>(losses(last)[c].sum), lane_max<T>(weight)};
+      losses(last).heaviest[c] = weight;
+      const V mass = losses(last).sum[c] = exp_nonpositive<T>(weight);
+      found += {lane_sum<T>(mass), lane_max<T>(weight)};
     }
     for (std::size_t i = std::size_t(last) * choices; i < std::size_t(steps) * choices; ++i)
       chosen[i] = {0, weightless<T>};
@@ -282,28 +297,27 @@ class Tree {
     const Level& level = levels_[step];
     const T shift = level.base - reference, loss = level.base + level.loss - reference;
     const T scale = exp_nonpositive<T>(splat(loss))[0];
-    Mass<V>* const own = losses(step);
-    for (int c = 0; c < ceil_div(level.paths, L); ++c)
-      own[c] = {own[c].sum * scale, own[c].heaviest + shift};
-    // Path i has its sum at this place, and its heaviest weight L further on.
-    const auto place = [](unsigned i) { return 2 * i - i % L; };
-    T* const parent = reinterpret_cast<T*>(own);
-    const T* const child = reinterpret_cast<const T*>(losses(step + 1));
-    const Index* const from = parents(step);
+    const Mass<V*> own = losses(step), next = losses(step + 1);
+    const int used = ceil_div(level.paths, L);
+    for (int c = 0; c < used; ++c) own.sum[c] *= scale, own.heaviest[c] += shift;
+    const T* const sums = reinterpret_cast<const T*>(next.sum);
+    const T* const weights = reinterpret_cast<const T*>(next.heaviest);
+    const V none = splat(weightless<T>);
+    const std::uint16_t* bits = kept(step);
     Mass<T> pruned{0, loss};
     for (int k = 0, i = 0; k < choices; ++k) {
-      Mass<T>& result = chosen[std::size_t(step) * choices + k];
-      T sum = result.sum * scale, heaviest = result.heaviest + shift;
-      pruned.sum += sum;
-      for (const int end = ends_[std::size_t(step) * choices + k]; i < end; ++i) {
-        const T mass = child[place(i)], weight = child[place(i) + L];
-        T* const target = parent + place(from[i]);
-        target[0] += mass;
-        target[L] = larger(weight, target[L]);
-        sum += mass;
-        heaviest = larger(weight, heaviest);
+      Mass<V> survivors{V{}, none};
+      for (int c = 0; c < used; ++c, i += __builtin_popcount(*bits++)) {
+        const Mass<V> child{fill_lanes<T>(*bits, sums + i, V{}),
+                            fill_lanes<T>(*bits, weights + i, none)};
+        own.sum[c] += child.sum;
+        own.heaviest[c] = larger(child.heaviest, own.heaviest[c]);
+        survivors += child;
       }
-      result = {sum, heaviest};
+      Mass<T>& result = chosen[std::size_t(step) * choices + k];
+      result = {result.sum * scale, result.heaviest + shift};
+      pruned.sum += result.sum;
+      result += {lane_sum<T>(survivors.sum), lane_max<T>(survivors.heaviest)};
     }
     return pruned;
   }
@@ -315,8 +329,9 @@ class Tree {
   Buffer<V> rows_;  // each path's means of all axes, for the last list and the next
   Buffer<V> weights_, means_, children_;
   Buffer<Mask<T>> parents_;
-  Buffer<int> ends_;  // of the survivors with each choice
-  Buffer<Mass<V>> losses_;
+  Buffer<int> ends_;            // of the survivors with each choice
+  Buffer<std::uint16_t> kept_;  // the lanes that survived, for each SIMD vector of children
+  Buffer<V> losses_;
   Buffer<Level> levels_;
 };
 

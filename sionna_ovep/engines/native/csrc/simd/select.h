@@ -27,13 +27,10 @@ OVEP_INLINE int count_greater(Vec<T> a, Vec<T> bar) {
   return __builtin_popcount(greater_bits<T>(a, bar));
 }
 
-// Writes the greater lanes less `offset`, and their places counted from `first`. Returns their
+// Writes the lanes of `a` that `bits` names, and their places counted from `first`. Returns their
 // number, but may write a whole SIMD vector.
 template <class T, class Index>
-OVEP_INLINE int append_greater(Vec<T> a, Vec<T> bar, T offset, int first, T* values,
-                               Index* places) {
-  unsigned bits = greater_bits<T>(a, bar);
-  a -= offset;
+OVEP_INLINE int append_lanes(unsigned bits, Vec<T> a, int first, T* values, Index* places) {
 #if OVEP_VECTOR_BYTES == 64
   if constexpr (sizeof(T) == 4) {
     const Mask<T> numbers = __builtin_convertvector(lane_numbers<T>(), Mask<T>) + first;
@@ -49,6 +46,33 @@ OVEP_INLINE int append_greater(Vec<T> a, Vec<T> bar, T offset, int first, T* val
     places[count] = first + __builtin_ctz(bits);
   }
   return count;
+}
+
+// The reverse: puts `values` into the lanes that `bits` names. It may read a whole SIMD vector.
+template <class T>
+OVEP_INLINE Vec<T> fill_lanes(unsigned bits, const T* values, Vec<T> others) {
+#if OVEP_VECTOR_BYTES == 64
+  if constexpr (sizeof(T) == 4) return _mm512_mask_expand_ps(others, bits, _mm512_loadu_ps(values));
+  if constexpr (sizeof(T) == 8) return _mm512_mask_expand_pd(others, bits, _mm512_loadu_pd(values));
+#else
+  static constexpr auto ranks = [] {  // of each named lane, and -1 for the others
+    std::array<std::array<std::decay_t<decltype(Mask<T>{}[0])>, lanes<T> >, 1 << lanes<T> > table{};
+    for (int named = 0; named < 1 << lanes<T>; ++named)
+      for (int lane = 0, rank = 0; lane < lanes<T>; ++lane)
+        table[named][lane] = named >> lane & 1 ? rank++ : -1;
+    return table;
+  }();
+  Vec<T> packed, filled;
+  Mask<T> rank;
+  std::memcpy(&packed, values, sizeof packed);
+  std::memcpy(&rank, &ranks[bits], sizeof rank);
+#if defined(__clang__)
+  for (int lane = 0; lane < lanes<T>; ++lane) filled[lane] = packed[rank[lane] & (lanes<T> - 1)];
+#else
+  filled = __builtin_shuffle(packed, rank);
+#endif
+  return rank < 0 ? others : filled;
+#endif
 }
 
 }  // namespace
