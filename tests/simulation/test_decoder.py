@@ -58,6 +58,30 @@ def test_leaving_early_does_not_move_the_bler(code):
     assert np.sum(early != theirs) <= 2
 
 
+def with_sure_errors(code):
+    payload, llr = received(code, 400, 0.3)
+    return payload, np.where(np.random.default_rng(1).random(llr.shape) < 0.04, -llr, llr)
+
+
+def test_sure_and_wrong_llrs_decode_as_in_sionnas_decoder(code):
+    payload, llr = with_sure_errors(code)
+    ours, theirs = (
+        np.any((decoded(decode, llr) > 0) != payload, axis=1)
+        for decode in (code.payload, code._sionnas(payload=True))
+    )
+    assert theirs.sum() > 10
+    # Rounding decides a few words that never settle. A compiled decoder differs on a fifth of all.
+    assert np.sum(ours != theirs) <= 8
+
+
+@slow
+def test_a_released_run_keeps_the_compiled_decoder_that_it_began_with(code):
+    _, llr = with_sure_errors(code)
+    released = Code(CodeSize(120, 240, 1), 2, 20, "single", as_released=True)
+    compiled = frameworks.load().compiled(code._build(return_infobits=True))
+    np.testing.assert_array_equal(decoded(released.payload, llr), decoded(compiled, llr))
+
+
 def test_a_valid_codeword_leaves_and_the_others_do_not_notice(code):
     if not frameworks.known_sionna():
         pytest.skip("this version of Sionna takes its own path")

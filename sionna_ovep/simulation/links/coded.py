@@ -47,7 +47,11 @@ class _CodedGroup:
         assert group.decoder_iterations is not None
         self._framework, self._group, self._size = frameworks.load(), group, group.code
         self._code = Code(
-            self._size, group.bits_per_symbol, group.decoder_iterations, group.precision
+            self._size,
+            group.bits_per_symbol,
+            group.decoder_iterations,
+            group.precision,
+            as_released=bool(group.separate_samples),
         )
 
     def draw(self, source: Callable[..., Any], units: Any) -> Sent:

@@ -21,10 +21,19 @@ class Code:
 
     Sionna's decoder runs in a graph, on a GPU, in an unknown version and without the kernel.
     Elsewhere the kernel passes the same messages along the same edges.
+
+    A TensorFlow graph rounds that decoder's checks so that they saturate sooner, which moves the
+    BLER of overconfident LLRs. So it is compiled only `as_released`, for runs that began that way.
     """
 
     def __init__(
-        self, size: CodeSize, bits_per_symbol: int, iterations: int, precision: str
+        self,
+        size: CodeSize,
+        bits_per_symbol: int,
+        iterations: int,
+        precision: str,
+        *,
+        as_released: bool = False,
     ) -> None:
         self._framework = framework = frameworks.load()
         from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
@@ -43,8 +52,8 @@ class Code:
             precision=precision,
         )
         self._decoders: dict[bool, Callable[[Any], Any]] = {}
-        self._propagate = None
-        if frameworks.known_sionna() and native.instruction_sets():
+        self._propagate, self._as_released = None, as_released
+        if frameworks.known_sionna() and native.instruction_sets() and not as_released:
             self._propagate = Propagation(self._build().pcm, iterations, _LLR_MAX)
             self._sent = sendable[framework.to_numpy(code.out_int)]
 
@@ -71,5 +80,7 @@ class Code:
         if payload not in self._decoders:
             with self._framework.eagerly():
                 decoder = self._build(return_infobits=payload)
-            self._decoders[payload] = self._framework.compiled(decoder)
+            self._decoders[payload] = (
+                self._framework.compiled(decoder) if self._as_released else decoder
+            )
         return self._decoders[payload]
