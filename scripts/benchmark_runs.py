@@ -22,29 +22,26 @@ PAPER = "--channel=kronecker --antennas=32 --streams=24 --modulation=qpsk"
 
 
 class Row(NamedTuple):
-    """`link` holds the flags of both sides. `theirs` is None where the peer is plain Sionna."""
+    """`link` holds the flags of both sides."""
 
     link: str
     detector: str
-    ours: str = ""
-    theirs: str | None = None
+    against_other: bool = False
 
 
 ROWS = {
     **{name: Row(f"--channel={name} {CURVE}", "ovep-robust") for name in ("umi", "uma", "cdl-c")},
     "paper": Row(f"{PAPER} --snr=0,2,4,6,8 --max-vectors=100000", "ovep"),
     "umi-point": Row(
-        f"--channel=umi {ARRAY} --snr=2 --max-vectors=10240", "ovep-robust", theirs=""
+        f"--channel=umi {ARRAY} --snr=2 --max-vectors=10240", "ovep-robust", against_other=True
     ),
-    # The link of scenarios/coded_umi.toml, with the batch size that each version has there.
     "coded-umi": Row(
         f"--channel=umi {ARRAY} --waveform=ofdm --subcarriers=32 --code-rate=1/2 --snr=0:8:2 "
-        "--max-vectors=52224",
+        "--max-vectors=52224 --batch-size=3072",
         "ovep-robust",
-        ours="--batch-size=13056",
-        theirs="--batch-size=3072",
+        against_other=True,
     ),
-    "coded-paper": Row(f"{PAPER} --code-rate=1/2 --snr=-1:1:0.5", "ovep", theirs=""),
+    "coded-paper": Row(f"{PAPER} --code-rate=1/2 --snr=-1:1:0.5", "ovep", against_other=True),
 }
 
 
@@ -79,15 +76,15 @@ def main() -> None:
 
     for name in options.only:
         row = ROWS[name]
-        if row.theirs is not None and not options.other:
+        if row.against_other and not options.other:
             print(f"{name:12} needs --other")
             continue
         command = [*SIMULATE, *row.link.split(), f"--detectors={row.detector}"]
-        seconds, memory = measure([*command, *row.ours.split()])
-        if row.theirs is None:
-            peer = measure([str(SCRIPTS / "plain_curve.py"), *row.link.split()])
+        seconds, memory = measure(command)
+        if row.against_other:
+            peer = measure(command, options.other.resolve())
         else:
-            peer = measure([*command, *row.theirs.split()], options.other.resolve())
+            peer = measure([str(SCRIPTS / "plain_curve.py"), *row.link.split()])
         print(
             f"{name:12} {seconds:5.1f} s, {memory:5.0f} MB; peer {peer[0]:5.1f} s, "
             f"{peer[1]:5.0f} MB; speed-up {peer[0] / seconds:.1f}",
