@@ -59,10 +59,7 @@ class Results {
     if (job_.max_log || choices == 2) return result;
     for (int k = 0; k < choices; ++k)
       total[k >> place & 1] += exp_nonpositive<T>(logits[k] - best[k >> place & 1]);
-    const V ratio = total[1] / total[0];
-    for (int lane = 0; lane < lanes<T>; ++lane)
-      result[lane] += ratio[lane] == 1 ? 0 : std::log(ratio[lane]);
-    return result;
+    return result + log_positive<T>(total[1] / total[0]);
   }
 
   const Job& job_;

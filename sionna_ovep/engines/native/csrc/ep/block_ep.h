@@ -60,8 +60,8 @@ class BlockEP {
     if (iteration && singles_) spread(beliefs);
     sums_.clear();
     const T damping = iteration ? job_.damping[iteration - 1] : 1;
-    const Sweep<T> sweep{posterior_.data(), sums_.data(), streams_,
-                         damping,           1 - damping,  T(job_.cavity_floor)};
+    const Sweep<T> sweep{posterior_.data(), sums_.data(),         streams_,      damping,
+                         1 - damping,       T(job_.cavity_floor), job_.sorted_qr};
     if (iteration)
       pairs_.run(beliefs, sweep.fresh, iteration % 2, sums_.data());
     else

@@ -41,9 +41,11 @@ struct RowFilter {
     }
   }
 
-  OVEP_INLINE void add_stream(int m, const Moments<V>& cavity) {
+  // Only the first `filled` rows can be other than zero at this stream.
+  OVEP_INLINE void add_stream(int m, const Moments<V>& cavity, int filled) {
 #pragma GCC unroll 8
     for (int i = 0, count = size(); i < count; ++i) {
+      if (i >= filled) break;
       const C h = rows[i][m].value, weighted = h * cavity.variance;
       residual(i) = minus_product(residual(i), h, cavity.mean);
 #pragma GCC unroll 8

@@ -32,6 +32,7 @@ struct Sweep {
   int streams;
   T damping, fresh;  // they add up to 1
   T cavity_floor;
+  bool is_triangular;
 
   // Lines 18-21. Where the cavity's precision is negative, the paper holds the old cavity.
   OVEP_INLINE Moments<V> update(Moments<V>& stored, int m, Message<V> sent) const {
@@ -81,7 +82,8 @@ template <class T, class Filter>
 OVEP_INLINE void sweep_with(const Sweep<T> sweep, const PanelState<T> panel, Filter& filter) {
   filter.start(panel.rows, sweep.streams);
   for (int m = panel.first_stream; m < sweep.streams; ++m)
-    filter.add_stream(m, sweep.update(panel.cavities[m], m, panel.messages[m]));
+    filter.add_stream(m, sweep.update(panel.cavities[m], m, panel.messages[m]),
+                      sweep.is_triangular ? m - panel.first_stream + 1 : panel.size);
   filter.solve();
   for (int m = panel.first_stream; m < sweep.streams; ++m) {
     const Message<Vec<T>> message = filter.message(m, panel.cavities[m]);

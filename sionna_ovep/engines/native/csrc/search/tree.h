@@ -60,7 +60,7 @@ class Tree {
         means_(Width * chunks_),
         children_(std::size_t(choices) * chunks_),
         parents_(chunks_),
-        ends_(choices),
+        choices_made_(chunks_),
         kept_(std::size_t(steps) * choices * chunks_),
         losses_(2 * std::size_t(steps + 1) * chunks_),
         levels_(steps + 1) {}
@@ -169,7 +169,7 @@ class Tree {
   // Lists the survivors choice by choice, and leaves only the pruned among the children.
   void select(int step, int used, T best, T limit) {
     T* const weights = reinterpret_cast<T*>(weights_.data());
-    Index* const from = parents();
+    Index *const from = parents(), *const made = reinterpret_cast<Index*>(choices_made_.data());
     std::uint16_t* lanes_kept = kept(step);
     const V none = opaque(weightless<T>), bar = splat(limit);
     V heaviest_of_all = none, *child = children_.data();
@@ -179,11 +179,12 @@ class Tree {
       for (int c = 0; c < used; ++c, ++child) {
         const V weight = *child;
         const unsigned bits = *lanes_kept++ = greater_bits<T>(weight, bar);
+        const Mask<T> choice = Mask<T>{} + k;
+        std::memcpy(made + count, &choice, sizeof choice);
         count += append_lanes<T>(bits, weight - best, c * L, weights + count, from + count);
         *child = weight > bar ? none : weight;
         heaviest = larger(*child, heaviest);
       }
-      ends_[k] = count;
       chosen[std::size_t(step) * choices + k].heaviest = lane_max<T>(heaviest);
       heaviest_of_all = larger(heaviest, heaviest_of_all);
     }
@@ -243,23 +244,21 @@ class Tree {
     const T coupling = gain(depth, depth + 1);
     const T onward[] = {gain(depth, next), gain(next - 1, next), gain(depth, next + Width - 1),
                         gain(next - 1, next + Width - 1)};
-    for (int k = 0, i = 0; k < choices; ++k) {
-      const T* const point = &points[(std::size_t(step) * choices + k) * Width];
-      const T level = point[0], other_level = point[Width - 1];
-      for (const int end = ends_[k]; i < end; ++i, row += chunks) {
-        const V* const parent = old + std::size_t(from[i]) * (chunks + dropped);
-        const T* const values = reinterpret_cast<const T*>(parent) + depth % L;
-        const T error = level - values[0];
-        const T other = Width == 2 ? other_level - values[1] - error * coupling : 0;
-        const auto moved = [&](auto value, auto by_first, auto by_second) OVEP_INLINE_LAMBDA {
-          return Width == 2 ? value + by_first * error + by_second * other
-                            : value + by_first * error;
-        };
-        for (int a = 0; a < Width; ++a)
-          next_means[a * stride + i] = moved(values[Width + a], onward[2 * a], onward[2 * a + 1]);
+    const Index* __restrict const made = reinterpret_cast<const Index*>(choices_made_.data());
+    const T* __restrict const own_points = &points[std::size_t(step) * choices * Width];
+    for (int i = 0, end = levels_[step + 1].paths; i < end; ++i, row += chunks) {
+      const T* const point = own_points + made[i] * Width;
+      const V* const parent = old + std::size_t(from[i]) * (chunks + dropped);
+      const T* const values = reinterpret_cast<const T*>(parent) + depth % L;
+      const T error = point[0] - values[0];
+      const T other = Width == 2 ? point[Width - 1] - values[1] - error * coupling : 0;
+      const auto moved = [&](auto value, auto by_first, auto by_second) OVEP_INLINE_LAMBDA {
+        return Width == 2 ? value + by_first * error + by_second * other : value + by_first * error;
+      };
+      for (int a = 0; a < Width; ++a)
+        next_means[a * stride + i] = moved(values[Width + a], onward[2 * a], onward[2 * a + 1]);
 #pragma GCC unroll 3
-        for (int c = 0; c < chunks; ++c) row[c] = moved(parent[dropped + c], first[c], second[c]);
-      }
+      for (int c = 0; c < chunks; ++c) row[c] = moved(parent[dropped + c], first[c], second[c]);
     }
   }
 
@@ -328,8 +327,7 @@ class Tree {
   T margin_ = 0;
   Buffer<V> rows_;  // each path's means of all axes, for the last list and the next
   Buffer<V> weights_, means_, children_;
-  Buffer<Mask<T>> parents_;
-  Buffer<int> ends_;            // of the survivors with each choice
+  Buffer<Mask<T>> parents_, choices_made_;  // of each survivor
   Buffer<std::uint16_t> kept_;  // the lanes that survived, for each SIMD vector of children
   Buffer<V> losses_;
   Buffer<Level> levels_;

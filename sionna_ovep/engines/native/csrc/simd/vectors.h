@@ -94,16 +94,27 @@ OVEP_INLINE Vec<T> times_i(Vec<T> a) {
   return times_i<T>(a, std::make_integer_sequence<int, lanes<T>>{});
 }
 
-template <class T>
-OVEP_INLINE T lane_sum(Vec<T> v) {
-  for (int left = lanes<T>; left > 1; left /= 2) v = alternate<T, 0>(v, v) + alternate<T, 1>(v, v);
-  return v[0];
+// Each lane changes places with the one `Distance` away.
+template <class T, int Distance, int... Lane>
+OVEP_INLINE Vec<T> swapped(Vec<T> v, std::integer_sequence<int, Lane...>) {
+#if defined(__clang__)
+  return __builtin_shufflevector(v, v, (Lane ^ Distance)...);
+#else
+  return __builtin_shuffle(v, Mask<T>{(Lane ^ Distance)...});
+#endif
 }
 
-template <class T>
+// Both combine neighbouring lanes, then neighbouring pairs, and so on.
+template <class T, int Distance = 1>
+OVEP_INLINE T lane_sum(Vec<T> v) {
+  v += swapped<T, Distance>(v, std::make_integer_sequence<int, lanes<T>>{});
+  if constexpr (2 * Distance < lanes<T>) return lane_sum<T, 2 * Distance>(v);
+  return v[0];
+}
+template <class T, int Distance = 1>
 OVEP_INLINE T lane_max(Vec<T> v) {
-  for (int left = lanes<T>; left > 1; left /= 2)
-    v = larger(alternate<T, 0>(v, v), alternate<T, 1>(v, v));
+  v = larger(v, swapped<T, Distance>(v, std::make_integer_sequence<int, lanes<T>>{}));
+  if constexpr (2 * Distance < lanes<T>) return lane_max<T, 2 * Distance>(v);
   return v[0];
 }
 
