@@ -59,7 +59,7 @@ def variants() -> Rows:
 
 
 def near_ml() -> Rows:
-    """In the waterfall, where the list is full. At 22 dB the first link's BER is 5%."""
+    """In the waterfall, where the list is full. At 22 dB the 8x8 link's BER is 5%."""
     links = [
         (8, 8, "64qam", 26),
         (8, 8, "64qam", 22),

@@ -48,12 +48,17 @@ def code():
     return Code(CodeSize(120, 240, 1), 2, 20, "single")
 
 
-def test_leaving_early_does_not_move_the_bler(code):
-    payload, llr = received(code, 1500, 0.8)
-    early, theirs = (
+def wrong_words(code, payload, llr):
+    """Mark the codewords that our decoder gets wrong, and those that Sionna's does."""
+    return [
         np.any((decoded(decode, llr) > 0) != payload, axis=1)
         for decode in (code.payload, code._sionnas(payload=True))
-    )
+    ]
+
+
+def test_leaving_early_does_not_move_the_bler(code):
+    payload, llr = received(code, 1500, 0.8)
+    early, theirs = wrong_words(code, payload, llr)
     assert 100 < theirs.sum() < 600
     assert np.sum(early != theirs) <= 2
 
@@ -65,10 +70,7 @@ def with_sure_errors(code):
 
 def test_sure_and_wrong_llrs_decode_as_in_sionnas_decoder(code):
     payload, llr = with_sure_errors(code)
-    ours, theirs = (
-        np.any((decoded(decode, llr) > 0) != payload, axis=1)
-        for decode in (code.payload, code._sionnas(payload=True))
-    )
+    ours, theirs = wrong_words(code, payload, llr)
     assert theirs.sum() > 10
     # Rounding decides a few words that never settle. A compiled decoder differs on a fifth of all.
     assert np.sum(ours != theirs) <= 8
