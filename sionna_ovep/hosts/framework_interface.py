@@ -29,6 +29,9 @@ class Framework(Protocol):
     def tracing(self) -> bool:
         """Return whether a graph is being built, so that tensors have no values."""
 
+    def under_xla(self) -> bool:
+        """Return whether XLA will compile that graph, which then cannot call Python."""
+
     def on_cpu(self, value: Array) -> bool:
         """Return whether a tensor has values, in the host's memory."""
 

@@ -9,6 +9,7 @@ import tensorflow as tf
 from sionna.phy import Block, config
 
 from .frameworks import numpy_seeded
+from .tensorflow_ops import is_compiling
 
 reshape = tf.reshape
 eagerly = tf.init_scope
@@ -16,6 +17,7 @@ transpose = tf.transpose
 total = tf.reduce_sum
 concat = tf.concat
 is_tensor = tf.is_tensor
+under_xla = is_compiling
 
 
 def seed(value: int) -> None:

@@ -39,6 +39,10 @@ def seeded_aside(value: int) -> Iterator[None]:
         generator.set_state(state)
 
 
+def under_xla() -> bool:
+    return False
+
+
 def on_cpu(value: Any) -> bool:
     return not tracing() and value.device.type == "cpu"
 

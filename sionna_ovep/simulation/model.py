@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..hosts import frameworks
 from .links.link import Link, Samples, received
+from .receivers.compilable import CompilableReceiver
 from .receivers.entries import Entry
 from .receivers.kind import Kind, Options
 from .receivers.receiver import Receiver
@@ -72,8 +74,13 @@ class LinkModel:
             (received(signal.clean, signal.noise, no), signal.h, no),
         )
         shape = [-1, payload.shape[-1]]
-        # A detector alone stays in the caller's graph. Estimator and decoder work on arrays.
-        if setup.framed or self._receiver.entry.kind.user:
+        # A detector alone stays in the caller's graph. Estimator and decoder work on arrays,
+        # except under XLA.
+        if framework.under_xla():
+            with framework.eagerly():
+                receive = self._compilable
+            llr = receive(*inputs)
+        elif setup.framed or self._receiver.entry.kind.user:
             (llr,) = call_numpy(
                 "LinkModel", self._receive, inputs, [((None, shape[1]), np.float32)]
             )
@@ -81,6 +88,10 @@ class LinkModel:
             llr = self._receiver.detection.detector.detect(*inputs)
         llr = framework.cast(framework.reshape(llr, shape), setup.precision)
         return framework.reshape(payload, shape)[:batch_size], hard_decisions(llr[:batch_size])
+
+    @cached_property
+    def _compilable(self) -> CompilableReceiver:
+        return CompilableReceiver(self._receiver.entry, self._link)
 
     def _receive(self, *arrays: np.ndarray) -> list[np.ndarray]:
         setup, (y, h, no) = self._link.setup, map(frameworks.load().tensor, arrays)

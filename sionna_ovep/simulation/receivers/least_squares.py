@@ -5,6 +5,7 @@ slot. So Sionna's estimator runs once, on each pilot alone, and its answers are 
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -51,15 +52,18 @@ def least_squares(link: Link, setup: Setup) -> FromPilots:
     return estimate
 
 
-def _sionnas(link: Link, setup: Setup) -> FromPilots:
+def sionnas_estimator(link: Link, setup: Setup) -> Any:
     from sionna.phy import nr, ofdm
 
-    framework, options = frameworks.load(), {"interpolation_type": setup.interpolation}
+    options = {"interpolation_type": setup.interpolation, "precision": setup.precision}
     dmrs = setup.dmrs_length, setup.dmrs_additional_position, setup.dmrs_cdm_groups
     if setup.waveform == "pusch":
-        block = nr.PUSCHLSChannelEstimator(link.grid, *dmrs, **options, precision=setup.precision)
-    else:
-        block = ofdm.LSChannelEstimator(link.grid, **options, precision=setup.precision)
+        return nr.PUSCHLSChannelEstimator(link.grid, *dmrs, **options)
+    return ofdm.LSChannelEstimator(link.grid, **options)
+
+
+def _sionnas(link: Link, setup: Setup) -> FromPilots:
+    framework, block = frameworks.load(), sionnas_estimator(link, setup)
 
     def estimate(y: np.ndarray, no: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         h, errors = map(framework.to_numpy, block(framework.tensor(y), framework.tensor(no)))

@@ -43,8 +43,7 @@ class Slots:
         errors = errors.mean(axis=(3, 4), keepdims=True) * setup.streams
         gain = np.sqrt(float(self._no) / (no[..., None, None, None, None] + errors))
         gain, (y, h, *_) = framework.cast(gain, setup.precision), self.tensors
-        y, h = (self._by_element(framework.scaled(x, gain)) for x in (y[:, :, :, None, None], h))
-        return y[..., 0], h, self._no
+        return *as_vectors(self._link, y, h, gain), self._no
 
     def squares(self, truth: np.ndarray) -> Any:
         """Return the mean square of the estimate's error and of the channel, `[slots, 2]`."""
@@ -53,14 +52,22 @@ class Slots:
             self._squares = [(_power(h_hat - h), _power(h)) for h_hat, h in pairs]
         return self._squares
 
-    def _by_element(self, x: Any) -> Any:
-        """Turn Sionna's `[slots, 1, N, users, layers, symbols, subcarriers]` into matrices."""
-        framework, (_, _, antennas, users, layers, symbols, subcarriers) = self._framework, x.shape
-        x = framework.reshape(x, [-1, antennas * users * layers, symbols * subcarriers])
-        symbol, subcarrier = self._link.data_elements
-        places = symbol % symbols * subcarriers + subcarrier % subcarriers
-        x = framework.take(framework.transpose(x, [0, 2, 1]), places, 1)
-        return framework.reshape(x, [-1, antennas, users * layers])
+
+def as_vectors(link: Link, y: Any, h: Any, gain: Any) -> tuple[Any, Any]:
+    """Return the y and h of each data element, times a real `gain` that broadcasts to h."""
+    scaled = frameworks.load().scaled
+    y, h = (_by_element(link, scaled(x, gain)) for x in (y[:, :, :, None, None], h))
+    return y[..., 0], h
+
+
+def _by_element(link: Link, x: Any) -> Any:
+    """Turn Sionna's `[slots, 1, N, users, layers, symbols, subcarriers]` into matrices."""
+    framework, (_, _, antennas, users, layers, symbols, subcarriers) = frameworks.load(), x.shape
+    x = framework.reshape(x, [-1, antennas * users * layers, symbols * subcarriers])
+    symbol, subcarrier = link.data_elements
+    places = symbol % symbols * subcarriers + subcarrier % subcarriers
+    x = framework.take(framework.transpose(x, [0, 2, 1]), places, 1)
+    return framework.reshape(x, [-1, antennas, users * layers])
 
 
 def _power(x: np.ndarray) -> float:
