@@ -6,6 +6,11 @@ from .settings import Settings
 
 # With fewer, the part of y outside the channel's span is a worse witness than the whole residual.
 _LEAST_SPARE_ANTENNAS = 8
+#: A noisy estimate of H leaves a residual below its `err_var`, but LLRs that are too confident.
+#: So many samples lower a level only below this ratio, however sure they are.
+UNDERSTATED = 0.5
+#: These keep the whitened channel within the range of single precision.
+LEAST_FACTOR, LARGEST_FACTOR = 1e-4, 1e30
 
 
 class NoiseRule(NamedTuple):
@@ -30,12 +35,9 @@ class NoiseRule(NamedTuple):
     share_weight: float = 1.25
     #: A lower level is worth another detection only below this ratio.
     smallest_drop: float = 0.7
-    #: A noisy estimate of H leaves a residual below its `err_var`, but LLRs that are too confident.
-    #: So many samples lower a level only below this ratio, however sure they are.
-    understated: float = 0.5
-    #: These keep the whitened channel within the range of single precision.
-    least_factor: float = 1e-4
-    largest_factor: float = 1e30
+    understated: float = UNDERSTATED
+    least_factor: float = LEAST_FACTOR
+    largest_factor: float = LARGEST_FACTOR
 
 
 def noise_rule(settings: Settings, antennas: int, streams: int, adapts: bool) -> NoiseRule:

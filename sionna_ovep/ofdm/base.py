@@ -141,11 +141,14 @@ class GridDetector(host.Layer):  # type: ignore[name-defined]
             ``[batch_size, num_rx, num_ofdm_symbols, num_effective_subcarriers]``, real. It is 1
             where the residuals agree with that noise, and everywhere without `adapt_noise`.
         """
-        factors = self._judged(self._problems(y, h_hat, err_var, no, stream_bits, s))
-        factors = (
-            factors if self._detector.settings.adapt_noise else host.xp.zeros_like(factors) + 1
-        )
-        return elements.take(factors, self._layout.neighbourhood_of_grid, 2)
+        layout, xp = self._layout, host.xp
+        problems = self._problems(y, h_hat, err_var, no, stream_bits, s)
+        if self._detector.settings.adapt_noise:
+            factors = self._judged(problems)
+        else:
+            shape = [*xp.shape(self._as_complex(y))[:2], layout.neighbourhoods]
+            factors = xp.broadcast_to(self._as_real(1.0), shape)
+        return elements.take(factors, layout.neighbourhood_of_grid, 2)
 
     def _problems(
         self, y: Array, h_hat: Array, err_var: Array, no: Array, stream_bits: Array, s: Array

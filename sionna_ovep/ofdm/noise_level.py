@@ -5,7 +5,7 @@ docs/noise-level.md has the method.
 
 import numpy as np
 
-from ..core.noise_level import NoiseRule
+from ..core.noise_level import LEAST_FACTOR, UNDERSTATED
 from ..detectors.base import Detector
 from ..detectors.inputs import Call
 from ..engines import Array
@@ -15,8 +15,6 @@ xp, bridge = adapter().xp, adapter().bridge
 
 # The levels that are tried, over the mean residual's. Decisions absorb noise, so most lie above it.
 _LADDER = bridge.hold(0.55 * 2.0 ** np.arange(4))
-_LEAST_FACTOR = NoiseRule._field_defaults["least_factor"]
-_UNDERSTATED = NoiseRule._field_defaults["understated"]
 # The nats by which a level must beat the given one. A wrong lower level is the costlier mistake.
 _RAISING_NATS, _LOWERING_NATS = 3.0, 5.0
 
@@ -40,7 +38,7 @@ def judge(detector: Detector, call: Call, least: Array, neighbourhoods: int, pro
         return count * call.antennas, residual, -residual - log_share
 
     samples, residual, as_given = pooled(None)
-    seen = xp.maximum(residual / xp.maximum(samples, 1.0), _LEAST_FACTOR)
+    seen = xp.maximum(residual / xp.maximum(samples, 1.0), LEAST_FACTOR)
     levels = seen * xp.constant(_LADDER, seen)
     batch, receivers, _, rungs = xp.shape(levels)
     for_probes = xp.broadcast_to(
@@ -58,5 +56,5 @@ def judge(detector: Detector, call: Call, least: Array, neighbourhoods: int, pro
     level = xp.where(level < least, xp.stop_gradient(least), level)
     nats = xp.max(evidence, -1) - as_given[..., 0]
     rises = (nats > _RAISING_NATS) & (level > 1)
-    falls = (nats > _LOWERING_NATS) & (level < _UNDERSTATED)
+    falls = (nats > _LOWERING_NATS) & (level < UNDERSTATED)
     return xp.where(rises | falls, level, 1.0)

@@ -132,13 +132,9 @@ class DirectSearch {
     tree_.search(steps - 1);
     if (!tree_.trace_best(path_.data())) return;  // every path tied, and was pruned
 
-    const auto put = [lane](Mass<V>& target, Mass<T> mass) {
-      target.sum[lane] = mass.sum;
-      target.heaviest[lane] = mass.heaviest;
-    };
-    for (int i = 0; i < steps * choices; ++i) put(list_.chosen[i], tree_.chosen[i]);
+    for (int i = 0; i < steps * choices; ++i) list_.chosen[i].set_lane(lane, tree_.chosen[i]);
     for (int step = 0; step < steps; ++step) {
-      put(list_.pruned[step], step + 1 < steps ? tree_.pruned[step] : tree_.found);
+      list_.pruned[step].set_lane(lane, step + 1 < steps ? tree_.pruned[step] : tree_.found);
       for (int a = 0; a < Width; ++a)
         list_.best_path[step * Width + a][lane] =
             tree_.points[(step * choices + path_[step]) * Width + a];

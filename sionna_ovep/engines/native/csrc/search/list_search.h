@@ -105,15 +105,11 @@ class ListSearch {
     for (int step = 0; step < tree_.steps; ++step) {
       const int axis = axes_.order[step * Width], lane = tile_.lane_of(axis / 2, vector);
       const std::size_t group = tile_.cell_of(axis / 2) * groups + axis % groups;
-      const auto put = [lane](Mass<V>& target, Mass<T> mass) {
-        target.sum[lane] = mass.sum;
-        target.heaviest[lane] = mass.heaviest;
-      };
       for (int k = 0; k < choices_; ++k)
-        put(chosen_[group * choices_ + k], tree_.chosen[std::size_t(step) * choices_ + k]);
-      put(shares_[group].undecided, tree_.pruned_before[step]);
-      put(shares_[group].pruned, tree_.pruned_before[late]);
-      put(shares_[group].found, tree_.found);
+        chosen_[group * choices_ + k].set_lane(lane, tree_.chosen[std::size_t(step) * choices_ + k]);
+      shares_[group].undecided.set_lane(lane, tree_.pruned_before[step]);
+      shares_[group].pruned.set_lane(lane, tree_.pruned_before[late]);
+      shares_[group].found.set_lane(lane, tree_.found);
     }
   }
 

@@ -20,6 +20,12 @@ struct Mass {
     sum += other.sum;
     heaviest = larger(other.heaviest, heaviest);
   }
+
+  template <class T>
+  void set_lane(int lane, const Mass<T>& mass) {
+    sum[lane] = mass.sum;
+    heaviest[lane] = mass.heaviest;
+  }
 };
 
 // Well above the least value of `exp_nonpositive`.
