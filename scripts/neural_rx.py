@@ -1,29 +1,32 @@
 """Compare our PUSCH receiver with the figures that NVIDIA publishes for its neural receiver.
 
-Runs scenarios/neural_rx.toml, each receiver only where its BLER falls, and then prints the table
-and draws the figure of docs/pusch.md. A second run resumes from the first.
+Runs `nr.PUSCHReceiver` and two baselines on the link of scenarios/neural_rx.toml, each only where
+its BLER falls. Then prints the table and draws the figure of docs/pusch.md.
 """
 
 import argparse
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
 
+from sionna_ovep.hosts import frameworks
 from sionna_ovep.plots import paper_style
-from sionna_ovep.simulation import Curve, simulate
+from sionna_ovep.simulation import Counts, Curve, Scenario, simulate
+from sionna_ovep.simulation.links.link import Link, received
+from sionna_ovep.simulation.running.counting import error_counts
 
 SCENARIO = Path(__file__).resolve().parents[1] / "scenarios" / "neural_rx.toml"
 DATA_ELEMENTS = 132 * 12 * 12
 TARGETS = (0.1, 0.01)
+ERRORS, SLOTS_IN_A_CALL = 150, 4
 
 
 class Ours(NamedTuple):
     label: str
-    entry: str
-    ebno: str
-    slots: int  # the most for a point
+    receiver: int | str  # the passes of `PUSCHReceiver`, or an entry of `simulate`
+    ebno: tuple[float, ...]
     color: str
     marker: str
 
@@ -35,20 +38,18 @@ class Published(NamedTuple):
     marker: str
 
 
-AIDED = "ovep-near-ml:csi=data-aided"
+def points(first: float) -> tuple[float, ...]:
+    return tuple(first + 0.5 * step for step in range(6))
+
+
 OURS = {
-    "feedback": Ours(
-        "Ours, up to 4 passes", f"{AIDED}:idd_iterations=4", "0:2:0.5", 500, "#D55E00", "o"
-    ),
-    "one-pass": Ours("Ours, one pass", AIDED, "1:3:0.5", 500, "#0072B2", "s"),
-    "true": Ours(
-        "True channel, near-ML", "ovep-near-ml:csi=perfect", "1:3:0.5", 1000, "#000000", "d"
-    ),
+    "feedback": Ours("Our PUSCHReceiver", 4, points(0), "#D55E00", "o"),
+    "one-pass": Ours("Ours with passes=1", 1, points(1), "#0072B2", "s"),
+    "true": Ours("True channel, near-ML", "ovep-near-ml:csi=perfect", points(1), "#000000", "d"),
     "plain": Ours(
-        "Least squares, LMMSE",
+        "LS estimate, LMMSE detector",
         "sionna-lmmse:demapping_method=maxlog",
-        "3.5:5.5:0.5",
-        1000,
+        points(3.5),
         "0.5",
         "v",
     ),
@@ -58,8 +59,32 @@ PUBLISHED = [
     Published("Largest network", (2.27, 3.52), "#009E73", "P"),
     Published("Real-time network", (2.95, 4.19), "#CC79A7", "X"),
     Published("True channel, K-best", (1.72, 2.85), "#000000", "d"),
-    Published("Least squares, LMMSE", (4.19, 5.41), "0.5", "v"),
+    Published("LS estimate, LMMSE detector", (4.19, 5.41), "0.5", "v"),
 ]
+
+
+def our_receiver(passes: int, ebno: tuple[float, ...], slots: int, **settings: Any) -> Curve:
+    framework = frameworks.load()
+    from sionna_ovep.nr import PUSCHReceiver
+
+    setup = Scenario(SCENARIO, **settings).setups[0]
+    link: Any = Link(setup)
+    receiver = PUSCHReceiver(link.transmitter.block, passes=passes)
+    counts = {value + setup.snr_over_ebno_db: Counts() for value in ebno}
+    framework.seed(0)
+    for _ in range(0, slots, SLOTS_IN_A_CALL):
+        signal = link.draw(SLOTS_IN_A_CALL)
+        for snr_db in [snr_db for snr_db in counts if counts[snr_db].block_errors < ERRORS]:
+            no = framework.cast(10 ** (-snr_db / 10), setup.precision)
+            decided = receiver(received(signal.clean, signal.noise, no), no)
+            counts[snr_db] += error_counts(signal.drawn[0][0], decided)
+    return Curve(setup.as_dict(), "PUSCHReceiver", tuple(counts), tuple(counts.values()))
+
+
+def baseline(entry: str, ebno: tuple[float, ...], slots: int, **settings: Any) -> Curve:
+    budget = {"max_vectors": slots * DATA_ELEMENTS, "target_errors": ERRORS}
+    (curve,) = simulate(SCENARIO, detectors=entry, ebno=ebno, **budget | settings).curves()
+    return curve
 
 
 def crossing(curve: Curve, target: float) -> str:
@@ -101,18 +126,19 @@ def draw(curves: dict[str, Curve], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("runs/neural_rx_comparison"))
-    parser.add_argument("--slots", type=int, help="the most for a point (default: 500 or 1000)")
+    parser.add_argument("--slots", type=int, default=1000, help="the most for a point")
     parser.add_argument("--small", action="store_true", help="only check that it runs")
     options = parser.parse_args()
 
     folder = options.out / "small" if options.small else options.out
-    curves = {}
+    size = {"resource_blocks": 2, "max_vectors": 600, "batch_size": 600} if options.small else {}
+    slots, curves = SLOTS_IN_A_CALL if options.small else options.slots, {}
+    folder.mkdir(parents=True, exist_ok=True)
     for name, row in OURS.items():
-        size = {"max_vectors": (options.slots or row.slots) * DATA_ELEMENTS, "target_errors": 150}
-        if options.small:
-            size = {"resource_blocks": 2, "max_vectors": 600, "batch_size": 600}
-        results = simulate(SCENARIO, detectors=row.entry, ebno=row.ebno, out=folder / name, **size)
-        (curves[name],) = results.curves()
+        if isinstance(row.receiver, int):
+            curves[name] = our_receiver(row.receiver, row.ebno, slots, **size)
+        else:
+            curves[name] = baseline(row.receiver, row.ebno, slots, out=folder / name, **size)
     print_table(curves)
     with paper_style():
         draw(curves, folder / "neural_rx.png")
