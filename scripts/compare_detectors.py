@@ -89,7 +89,7 @@ def accuracy(options: argparse.Namespace) -> None:
             upper.set(title=title, xscale="log", yscale="log")
             lower.set(xlabel="Time per vector (µs)", yscale="log")
         figure.axes[0].set_ylabel("Bit error rate")
-        figure.axes[3].set_ylabel("1 - information per bit")
+        figure.axes[3].set_ylabel("1 - information per bit (lower is better)")
         legend_below(figure, lower.get_lines(), 5)
         figure.savefig(options.figure, dpi="figure")
     print_table("Detector", list(LINKS), {e: [r[e] for r in results.values()] for e in DETECTORS})

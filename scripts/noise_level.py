@@ -57,7 +57,7 @@ def main() -> None:
                 upper.semilogy(ERRORS_DB, ber, **style)
                 lower.plot(ERRORS_DB, information, **style)
             upper.set_title(f"{title}, 16-QAM, {snr_db:g} dB")
-            lower.set(xlabel="Noise told, over the true noise (dB)", ylim=(0.4, 1.02))
+            lower.set(xlabel="Given noise / true noise (dB)", ylim=(0.4, 1.02))
         panels[0, 0].set_ylabel("Bit error rate")
         panels[1, 0].set_ylabel("Information per bit")
         legend_below(figure, lower.get_lines(), 4)

@@ -5,7 +5,7 @@ from typing import Any
 from .. import detectors
 from ..hosts import blocks, modes
 from .measure import median_seconds
-from .suite import Options, Rows, rounded
+from .suite import Options, Rows, factor, rounded
 from .workload import FlatLink, our_detectors
 
 _SMALL = [
@@ -34,7 +34,7 @@ def small(options: Options) -> Rows:
         peer, ours = median_seconds(calls, options.rounds).values()
         yield [
             str(link),
-            *map(rounded, (1e6 * peer / vectors, 1e6 * ours / vectors, peer / ours)),
+            *_times(peer, ours, vectors),
             *(f"{workload.wrong_bits(call).mean():.1e}" for call in calls.values()),
         ]
 
@@ -52,7 +52,7 @@ def large(options: Options) -> Rows:
         yield [
             str(link),
             rounded(1e6 * peer / vectors),
-            *(rounded(peer / seconds) for seconds in ours),
+            *(factor(peer / seconds) for seconds in ours),
             f"{workload.wrong_bits(calls['near-ML']).mean():.1e}",
         ]
 
@@ -68,4 +68,8 @@ def compiler(options: Options) -> Rows:
             for kind in (mimo.EPDetector, detectors.OvEPDetector)
         }
         peer, ours = median_seconds(calls, options.rounds).values()
-        yield [str(link), *map(rounded, (1e6 * peer / vectors, 1e6 * ours / vectors, peer / ours))]
+        yield [str(link), *_times(peer, ours, vectors)]
+
+
+def _times(peer: float, ours: float, vectors: int) -> list[str]:
+    return [rounded(1e6 * peer / vectors), rounded(1e6 * ours / vectors), factor(peer / ours)]

@@ -8,7 +8,7 @@ import numpy as np
 from .. import hosts, ofdm
 from ..hosts import blocks, frameworks
 from .measure import median_seconds, peak_growth, without_memory_pool
-from .suite import Options, Rows, rounded
+from .suite import Options, Rows, factor, rounded
 from .workload import Workload, modulation_name, our_detectors
 
 
@@ -86,7 +86,7 @@ def grid(options: Options) -> Rows:
         )
         peer, ours = median_seconds(calls, options.rounds).values()
         times = (1e3 * peer / link.slots, 1e3 * ours / link.slots)
-        yield [str(link), *map(rounded, (*times, peer / ours))]
+        yield [str(link), *map(rounded, times), factor(peer / ours)]
 
 
 def large_grid(options: Options) -> Rows:
@@ -95,9 +95,9 @@ def large_grid(options: Options) -> Rows:
     seconds = median_seconds(_against_ep(link), options.rounds)
     peaks = without_memory_pool(_peaks, link) if options.memory else {}
     for name, spent in seconds.items():
-        figures = [1e3 * spent / link.slots, seconds["peer"] / spent]
-        figures += [peaks[name] / 1e6] if peaks else []
-        yield ["Sionna's EP" if name == "peer" else name, *map(rounded, figures)]
+        figures = [rounded(1e3 * spent / link.slots), factor(seconds["peer"] / spent)]
+        figures += [rounded(peaks[name] / 1e6)] if peaks else []
+        yield ["Sionna's EP" if name == "peer" else name, *figures]
 
 
 def _against_ep(link: GridLink) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from .. import detectors
 from ..engines import native
 from ..engines.native import threads
 from .measure import median_seconds, seconds_in_turn
-from .suite import Options, Rows, rounded
+from .suite import Options, Rows, factor, rounded
 from .workload import FlatLink
 
 Call = Callable[[], Any]
@@ -28,10 +28,10 @@ _PAPER_ITERATIONS = 32
 
 
 def settings(options: Options) -> Rows:
-    yield ["Change", "Speed, relative to without it"]
+    yield ["Change", "Speed-up"]
     for change, before, after, more_work in _changes(options):
         seconds = median_seconds({"before": before, "after": after}, options.rounds)
-        yield [change, f"{more_work * seconds['before'] / seconds['after']:.2f}"]
+        yield [change, factor(more_work * seconds["before"] / seconds["after"])]
 
 
 def _changes(options: Options) -> Iterator[tuple[str, Call, Call, float]]:
@@ -55,12 +55,12 @@ def _changes(options: Options) -> Iterator[tuple[str, Call, Call, float]]:
     yield "16 vectors in a call, in place of 2,048", plain, call(qpsk, vectors=16), 16 / vectors
     huge, batch = FlatLink(options.count(1024, 8), options.count(768, 6)), options.count(8)
     more_work = huge.antennas * huge.streams * batch / (32 * 24 * vectors)
-    yield "1024x768, per antenna and stream", plain, call(huge, vectors=batch), more_work
+    yield "1024x768 in place of 32x24, per entry of H", plain, call(huge, vectors=batch), more_work
 
 
 def instruction_sets(options: Options) -> Rows:
     names = _kernel_sets()
-    yield ["Detector and link", *(f"{name}, µs" for name in names)]
+    yield ["Detector and link", *(f"Time with {name}" for name in names)]
     cases = [
         ("near-ml", FlatLink(4, 2, 4, 6, rho=0), 16_384),
         ("near-ml", FlatLink(8, 4, 6, 10, rho=0), 16_384),
@@ -73,7 +73,7 @@ def instruction_sets(options: Options) -> Rows:
         call = _call(link, vectors, preset=preset)
         calls = {name: _with(call, _INSTRUCTION_SET, name) for name in names}
         seconds = median_seconds(calls, options.rounds).values()
-        yield [f"`{preset}`, {link}", *(rounded(1e6 * spent / vectors) for spent in seconds)]
+        yield [f"`{preset}`, {link}", *(factor(spent / min(seconds)) for spent in seconds)]
 
 
 def peak(options: Options) -> Rows:

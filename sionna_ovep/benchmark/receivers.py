@@ -8,7 +8,7 @@ from .. import nr, ofdm
 from ..hosts import blocks, frameworks, modes
 from .grids import GridLink, delay_lines, noise_level
 from .measure import median_seconds, peak_growth, without_memory_pool
-from .suite import Options, Rows, rounded
+from .suite import Options, Rows, factor, rounded
 from .workload import Workload
 
 # The link of NVIDIA's neural receiver, as in scenarios/neural_rx.toml.
@@ -17,24 +17,29 @@ ANTENNAS, SNR_ABOVE_EBNO_DB = 4, 2.315
 
 
 def estimator(options: Options) -> Rows:
-    yield ["Link", "Least squares, ms", "From pilots, ms", "With the data, ms", "Ratios"]
+    yield ["Link", "Least squares, ms", "Ours from pilots, ms", "Ours with the data, ms"]
     for link in options.cases([GridLink(16, 4, 16, 5, 8), GridLink(4, 2, 132, 5, 4)]):
         link = link.sized(options)
         grid, ours = _estimators(link)
         peer = blocks.module("ofdm").LSChannelEstimator(grid, "lin")
         calls = link.received(grid).calls(peer, ours)
-        seconds = list(median_seconds(calls, options.rounds).values())
-        ratios = " and ".join(rounded(spent / seconds[0]) for spent in seconds[1:])
-        yield [str(link), *(rounded(1e3 * spent / link.slots) for spent in seconds), ratios]
+        seconds = median_seconds(calls, options.rounds).values()
+        theirs, *own = (1e3 * spent / link.slots for spent in seconds)
+        cells = (f"{rounded(spent)} ({factor(spent / theirs)} as long)" for spent in own)
+        yield [str(link), rounded(theirs), *cells]
 
 
 def bandwidth(options: Options) -> Rows:
-    yield ["Link", "From pilots, ms", "With the data, ms", *["Peak MB"] * options.memory]
+    units = ["ms", "peak MB"] if options.memory else ["ms"]
+    yield [
+        "Link",
+        *(f"{how}, {unit}" for unit in units for how in ("From pilots", "With the data")),
+    ]
     links = [GridLink(16, 4, size, 5, 1).sized(options) for size in options.cases([27, 91, 273])]
     peaks = without_memory_pool(_peaks, links) if options.memory else {}
     for link in links:
         seconds = median_seconds(_eager_calls(link), min(options.rounds, 3)).values()
-        memory = [" and ".join(rounded(peak / 1e6) for peak in peaks[link])] if peaks else []
+        memory = [rounded(peak / 1e6) for peak in peaks[link]] if peaks else []
         yield [str(link), *(rounded(1e3 * spent) for spent in seconds), *memory]
 
 
@@ -68,7 +73,7 @@ def pusch_transmitter(resource_blocks: int) -> Any:
 
 
 def pusch(options: Options) -> Rows:
-    yield ["Eb/N0", "Sionna's, ms", "Ours, ms", "Speed-up", "Blocks wrong, Sionna's / ours"]
+    yield ["Eb/N0", "Sionna's, ms", "Ours, ms", "Speed-up", "Sionna's failures", "Our failures"]
     transmitter, slots = pusch_transmitter(options.count(132, 1)), options.count(4, 1)
     channel = delay_lines(transmitter.resource_grid, ANTENNAS, USERS)
     frameworks.load().seed(0)
@@ -86,5 +91,5 @@ def pusch(options: Options) -> Rows:
         workload.inputs = received(ebno_db)
         peer, own = median_seconds(calls, min(options.rounds, 3)).values()
         wrong = [np.sum(workload.wrong_bits(call).any(-1)) for call in calls.values()]
-        figures = map(rounded, (1e3 * peer / slots, 1e3 * own / slots, peer / own))
-        yield [f"{ebno_db:g} dB", *figures, f"{wrong[0]} / {wrong[1]} of {slots * len(USERS)}"]
+        times = rounded(1e3 * peer / slots), rounded(1e3 * own / slots), factor(peer / own)
+        yield [f"{ebno_db:g} dB", *times, *(f"{count} of {slots * len(USERS)}" for count in wrong)]

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from .suite import Options, Rows, rounded
+from .suite import Options, Rows, factor, rounded
 
 _THIS_VERSION = Path(__file__).resolve().parents[2]
 _SIMULATE = "sionna_ovep simulate --target-errors=1e9 --out=run"
@@ -96,7 +96,7 @@ def release(options: Options) -> Rows:
 
 
 def _row(name: str, ours: Usage, peer: Usage) -> list[str]:
-    figures = map(rounded, (ours.seconds, peer.seconds, peer.seconds / ours.seconds))
+    figures = rounded(ours.seconds), rounded(peer.seconds), factor(peer.seconds / ours.seconds)
     return [name, *figures, f"{ours.megabytes} / {peer.megabytes}"]
 
 

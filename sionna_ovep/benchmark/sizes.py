@@ -8,7 +8,7 @@ from ..simulation.links.constellations import constellation
 from ..simulation.receivers.detection import make_detector
 from ..simulation.setup import Setup
 from .measure import median_seconds, peak_growth, without_memory_pool
-from .suite import Options, Rows, rounded
+from .suite import Options, Rows, factor, rounded
 from .workload import FlatLink, Workload
 
 PEER = "sionna-ep"
@@ -50,7 +50,7 @@ def compare(
 def summary(rows: Sequence[Row]) -> Rows:
     """Yield one table of all sizes."""
     peers = [row for row in rows if row.detector == PEER]
-    speed_ups = {(row.detector, row.antennas, row.streams): rounded(row.speed_up) for row in rows}
+    speed_ups = {(row.detector, row.antennas, row.streams): factor(row.speed_up) for row in rows}
     yield ["Speed-up over Sionna's EP", *(f"{p.antennas}x{p.streams}" for p in peers)]
     for entry in dict.fromkeys(row.detector for row in rows if row.detector != PEER):
         yield [f"`{entry}`", *(speed_ups.get((entry, p.antennas, p.streams), "") for p in peers)]
@@ -67,7 +67,7 @@ def _draw(setup: Setup, vectors: int) -> Workload:
 
 
 def _peaks(setup: Setup, entries: Sequence[str], vectors: int) -> dict[str, tuple[int, ...]]:
-    workloads = [_draw(setup, factor * vectors) for factor in BATCH_FACTORS]
+    workloads = [_draw(setup, times * vectors) for times in BATCH_FACTORS]
     peaks = {}
     for entry in entries:
         graph = frameworks.load().compiled(make_detector(entry, setup))

@@ -30,6 +30,11 @@ def rounded(value: float) -> str:
     return f"{value:,.{0 if value >= 19.95 else 1 if value >= 0.995 else 2}f}"
 
 
+def factor(ratio: float) -> str:
+    """Write a ratio so that it cannot be taken for a time."""
+    return f"{rounded(ratio)}\N{MULTIPLICATION SIGN}"
+
+
 def markdown(rows: Iterable[Sequence[str]]) -> Iterator[str]:
     """Yield the lines of a table, each as soon as its row has been measured."""
     for index, row in enumerate(rows):

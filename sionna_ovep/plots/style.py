@@ -26,8 +26,8 @@ class DetectorStyle(NamedTuple):
 # Colours of Okabe and Ito, and of Paul Tol's muted scheme. Markers differ too, for grey print.
 _STYLES = {
     "ovep": DetectorStyle("OvEP", "#D55E00", "o", "-"),
-    "ovep-robust": DetectorStyle("OvEP, robust", "#0072B2", "s", "-"),
-    "ovep-near-ml": DetectorStyle("OvEP, near-ML", "#AA4499", "P", "-"),
+    "ovep-robust": DetectorStyle("Robust preset", "#0072B2", "s", "-"),
+    "ovep-near-ml": DetectorStyle("Near-ML preset", "#AA4499", "P", "-"),
     "ovep:subtract_overlap=false": DetectorStyle("OvEP without subtraction", "#E69F00", "p", "-"),
     "novep": DetectorStyle("NOvEP", "#009E73", "^", "-"),
     "mfep": DetectorStyle("MF-EP", "#CC79A7", "<", "-"),

@@ -8,7 +8,7 @@ import pytest
 
 from sionna_ovep.benchmark import measure
 from sionna_ovep.benchmark.sizes import Row
-from sionna_ovep.benchmark.suite import rounded
+from sionna_ovep.benchmark.suite import factor
 from sionna_ovep.cli import main
 from sionna_ovep.detectors import backend
 from sionna_ovep.plots.benchmark import plot_benchmark
@@ -34,7 +34,7 @@ def test_reports_every_detector_beside_sionnas_ep(tmp_path, capsys):
     assert rows[0]["speed_up"] == rows[2]["seconds_per_vector"] / rows[0]["seconds_per_vector"]
     printed = capsys.readouterr().out
     assert "3x4, batch 4" in printed
-    assert f"| `sionna-kbest` | {rounded(rows[1]['speed_up'])} |  |" in printed
+    assert f"| `sionna-kbest` | {factor(rows[1]['speed_up'])} |  |" in printed
     assert (tmp_path / "benchmark.png").read_bytes().startswith(b"\x89PNG")
 
     assert main(arguments) == 1

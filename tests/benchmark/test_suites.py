@@ -24,7 +24,7 @@ def test_table_holds_the_times_and_goes_into_a_page(old, tmp_path, monkeypatch, 
     monkeypatch.setattr(flat, "median_seconds", lambda *_: {"peer": 60e-6, "near-ML": 5e-6})
     assert main(["benchmark", "small", "--tiny"]) == 0
     printed = capsys.readouterr().out
-    assert "| 2x2, 16-QAM, 16 dB | 30 | 2.5 | 12.0 |" in printed
+    assert "| 2x2, 16-QAM, 16 dB | 30 | 2.5 | 12.0\N{MULTIPLICATION SIGN} |" in printed
 
     page, table = tmp_path / "page.md", printed[printed.index("<!--") :]
     kept = "\nText.\n\n<!-- suite: large -->\n\n| kept |\n"

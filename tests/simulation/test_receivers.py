@@ -48,7 +48,7 @@ def test_an_entrys_setting_gives_the_curve_that_the_flag_does(by_estimator):
 def test_entries_share_a_panel_and_each_row_says_what_it_ran_with(by_estimator):
     figure = plot_error_rates(by_estimator)
     labels = [text.get_text() for text in figure.legends[0].get_texts()]
-    assert (labels[0], labels[3]) == ("EP (csi=perfect)", "EP: estimated CSI")
+    assert (labels[0], labels[3]) == ("EP (csi=perfect)", "EP: least-squares CSI")
     assert "CSI" not in figure.axes[0].get_title() + str(by_estimator).partition("\n")[0]
     rows = list(csv.DictReader(io.StringIO(to_csv(by_estimator.curves()))))
     assert [(row["csi"], row["interpolation"]) for row in rows[::3]] == [

@@ -40,7 +40,7 @@ _PHRASES: dict[str, Callable[[Any], str]] = {
     "speed": lambda speed: f"{speed if isinstance(speed, str) else format(speed, 'g')} m/s",
     "mcs": lambda index: f"MCS {index}",
     "resource_blocks": lambda count: f"{count} resource blocks",
-    "csi": lambda kind: f"{kind} CSI",
+    "csi": lambda kind: f"{'least-squares' if kind == 'estimated' else kind} CSI",
     "code_rate": lambda rate: f"LDPC rate {_fraction(rate)}",
     "idd_iterations": lambda count: f"{count} IDD iterations",
 }
