@@ -18,8 +18,8 @@ DETECTOR = "ovep-near-ml"
 ESTIMATES = {
     "Least squares": "csi=estimated",
     "Wiener filter": "interpolation=lmmse",
-    "From pilots": "csi=adaptive",
-    "With the data": "csi=data-aided",
+    "Ours, from pilots": "csi=adaptive",
+    "Ours, with the data": "csi=data-aided",
 }
 OFDM = {"waveform": "ofdm", "modulation": "16qam", "pilots": "kronecker"}
 MASSIVE = OFDM | {"channel": "umi", "antennas": 64, "streams": 16}

@@ -260,7 +260,7 @@ class Detector(host.Layer):  # type: ignore[name-defined]
         """
         arguments = dict(config)
         version = arguments.pop("format_version", None)
-        if version not in (1, FORMAT_VERSION):
+        if version not in range(1, FORMAT_VERSION + 1):
             raise ValueError(
                 f"the saved detector has `format_version` {version!r}, and this release reads "
                 f"1 to {FORMAT_VERSION}; upgrade sionna-ovep"

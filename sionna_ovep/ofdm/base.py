@@ -214,7 +214,7 @@ class GridDetector(host.Layer):  # type: ignore[name-defined]
         Args:
             config: A dictionary from `get_config`.
         """
-        if (version := config.get("format_version")) not in (1, FORMAT_VERSION):
+        if (version := config.get("format_version")) not in range(1, FORMAT_VERSION + 1):
             raise ValueError(
                 f"the saved OFDM detector has `format_version` {version!r}, and this release "
                 f"reads 1 to {FORMAT_VERSION}; upgrade sionna-ovep"

@@ -1,6 +1,6 @@
 """Judges the noise level of each neighbourhood of a slot, from a few of its elements together.
 
-docs/noise-level.md has the method.
+docs/algorithm.md has the method.
 """
 
 import numpy as np

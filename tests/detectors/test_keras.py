@@ -120,7 +120,7 @@ def test_format_version_2_still_loads():
 
 def test_a_later_format_is_refused():
     with pytest.raises(ValueError, match=r"format_version.*upgrade"):
-        OvEPDetector.from_config(OvEPDetector("bit", 2).get_config() | {"format_version": 3})
+        OvEPDetector.from_config(OvEPDetector("bit", 2).get_config() | {"format_version": 99})
 
 
 def test_a_saved_model_holds_plain_tensorflow(tmp_path):

@@ -107,5 +107,5 @@ def test_a_stream_needs_a_receiver():
 
 def test_a_later_format_is_refused(link):
     config = ofdm.OvEPDetector("bit", *link.setup).get_config()
-    with pytest.raises(ValueError, match="`format_version` 3"):
-        ofdm.OvEPDetector.from_config(config | {"format_version": 3})
+    with pytest.raises(ValueError, match="`format_version` 99"):
+        ofdm.OvEPDetector.from_config(config | {"format_version": 99})

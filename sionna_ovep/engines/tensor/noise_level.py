@@ -1,6 +1,6 @@
 """Detects a chunk, and again where the residual contradicts the noise level.
 
-core/noise_level.py has the numbers, and docs/noise-level.md the method. The level has no gradient.
+core/noise_level.py has the numbers, and docs/algorithm.md the method. The level has no gradient.
 """
 
 from typing import NamedTuple

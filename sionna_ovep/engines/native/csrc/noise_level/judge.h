@@ -1,5 +1,5 @@
 // Judges the noise level of one vector from what its detection left unexplained.
-// core/noise_level.py has the numbers, and docs/noise-level.md the method.
+// core/noise_level.py has the numbers, and docs/algorithm.md the method.
 #pragma once
 
 #include "../simd/vectors.h"
