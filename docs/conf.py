@@ -9,6 +9,8 @@ import re
 import shutil
 from pathlib import Path
 
+from docutils import nodes
+from sphinx.util import logging
 from sphinx.util.inspect import stringify_signature
 
 import sionna_ovep
@@ -69,13 +71,39 @@ def signature_as_in_help(app, what, name, member, options, signature, returned):
     return None
 
 
+def use_public_names(app):
+    """Autodoc says only "alias of" for a class that is exported under another name than its own."""
+    from sionna_ovep import ofdm
+
+    for name in ofdm.__all__:
+        getattr(ofdm, name).__name__ = name
+
+
+def warn_of_misread_docstrings(app, tree):
+    """Sphinx shows these without a warning of its own."""
+    if not app.env.docname.startswith("docs/reference/"):
+        return
+    signs = {
+        nodes.paragraph: "^alias of|``",
+        nodes.field_name: "^(Type|Return type)$",  # a colon in a property's or result's first line
+        nodes.enumerated_list: r"^\s*$",  # a text such as "N." is read as a list's number
+    }
+    for kind, sign in signs.items():
+        for node in tree.findall(kind):
+            if re.search(sign, node.astext()):
+                message = f"a docstring was misread: {node.parent.astext()!r}"
+                logging.getLogger(__name__).warning(message, location=app.env.docname)
+
+
 def add_index_page(app, error):
     if error is None and app.builder.format == "html":
         shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
 
 
 def setup(app):
+    app.connect("builder-inited", use_public_names)
     app.connect("source-read", add_contents)
     app.connect("autodoc-skip-member", skip_foreign_member)
     app.connect("autodoc-process-signature", signature_as_in_help)
+    app.connect("doctree-read", warn_of_misread_docstrings)
     app.connect("build-finished", add_index_page)

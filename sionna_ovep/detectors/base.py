@@ -74,7 +74,7 @@ class Detector(host.Layer):  # type: ignore[name-defined]
 
     @property
     def output_kind(self) -> str:
-        """The argument `output`: "bit" or "symbol". Keras has its own use for that name."""
+        """The argument `output`, "bit" or "symbol". Keras has its own use for that name."""
         return self._output
 
     @property

@@ -16,19 +16,22 @@ ARGUMENTS = """\
     device: On Sionna 2 only, such as "cpu" or "cuda:0"; None follows Sionna's configuration.
     constellation: Any Sionna ``Constellation``, in place of the QAM.
     backend: "auto", "native" for the C++ kernel, or "tensor" for the framework's operations.
-    preset: "paper" (the default), "robust" or "near-ml". It gives every setting that is None.
-    trainable: Make each iteration's damping and the LLR scale weights of the layer.
-    block_size: Antennas in a block (the paper has 2). One above N means a single block.
+    preset: "paper" (the default), "robust" or "near-ml". A setting that you leave at None takes
+        the preset's value.
+    trainable: If True, each iteration's damping and the LLR scale become trainable weights.
+    block_size: Antennas in a block (the paper has 2). A value above N gives a single block.
     shift: Antennas from one block to the next (the paper has 1).
-    init_variance: The first cavities' variance, in units of the symbols' variance (10).
-    subtract_overlap: False leaves the overlaps in, as in the paper's ablation.
-    demapping_method: "app" or "maxlog".
+    init_variance: Each symbol's variance in the first iteration, as a multiple of its true
+        variance (the paper has 10).
+    subtract_overlap: False skips the subtraction of the overlaps, as in the paper's ablation.
+    demapping_method: "app" for exact sums over the points, or "maxlog" for their largest terms.
     early_stop: A vector stops once its posterior's variance and squared change, summed over the
         streams, fall below this. The default of 0 never stops.
-    llr_scale: Factor on the soft output (1).
+    llr_scale: Factor on the soft output; 1 by default.
     transform: "none", or "sorted-qr" to make the channel triangular before the iterations.
     smoothing: Soft floor on the variance of the denoiser's input, in units of the squared distance
-        between neighbouring points (0). A pair gives the first and the last iteration's.
+        between neighbouring points. It keeps the denoiser from deciding early, and 0 turns it off.
+        A pair gives the values for the first and the last iteration.
     cavity_floor: Least share of the posterior's precision that a cavity keeps. The default of 0
         holds the old cavity where the share is negative, as the paper does.
     list_size: Paths that the long list search keeps, up to 65,536; 0 for none. "near-ml" has 128.
@@ -53,8 +56,12 @@ Input:
         LLRs or points come first; 0 pads the LLRs and -inf the logits.
 
 Output:
-    ``[..., M, num_bits_per_symbol]`` LLRs or bits, ``[..., M, points]`` log-probabilities, or
-    ``[..., M]`` int32 indices. Soft output is NaN for a vector whose input is not finite.
+    bits: ``[..., M, num_bits_per_symbol]``, real, with ``output="bit"``. LLRs, or with ``hard_out``
+        zeros and ones.
+    symbols: ``[..., M, points]``, real, with ``output="symbol"``. Log-probabilities, or with
+        ``hard_out`` the int32 indices of the points, ``[..., M]``.
+
+Soft output is NaN for a vector whose input is not finite.
 """
 
 

@@ -133,9 +133,10 @@ class GridDetector(host.Layer):  # type: ignore[name-defined]
         """Return the noise level that a call uses, as a factor on the noise that it is told of.
 
         That noise is `no`, `err_var`, `s` and other receivers' streams together.
+        A prior plays no part.
 
         Args:
-            y, h_hat, err_var, no, stream_bits, s: As in a call. A prior plays no part.
+            y, h_hat, err_var, no, stream_bits, s: As in a call.
 
         Returns:
             ``[batch_size, num_rx, num_ofdm_symbols, num_effective_subcarriers]``, real. It is 1
@@ -185,8 +186,9 @@ class GridDetector(host.Layer):  # type: ignore[name-defined]
             stream_bits: As in that call.
 
         Returns:
-            An entry for each stream, transmitter by transmitter: `[batch_size, num_data_symbols *
-            its bits]`, or a list of such rows if `stream_bits` is given for each batch item.
+            A list with an entry for each stream, transmitter by transmitter. An entry is
+            `[batch_size, num_data_symbols * its bits]`, or a list of such rows if `stream_bits` is
+            given for each batch item.
         """
         return padding.unpad(self._layout, self._detector.num_bits_per_symbol, llr, stream_bits)
 

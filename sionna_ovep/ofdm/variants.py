@@ -41,9 +41,11 @@ Input:
         subcarriers may stand before the last two.
 
 Output:
-    ``[batch_size, num_tx, num_streams_per_tx, ...]``, ending in ``num_data_symbols *
-    num_bits_per_symbol`` LLRs or bits, ``[num_data_symbols, num_points]`` log-probabilities, or
-    ``num_data_symbols`` int32 indices.
+    bits: ``[batch_size, num_tx, num_streams_per_tx, num_data_symbols * num_bits_per_symbol]``,
+        real, with ``output="bit"``. LLRs, or with ``hard_out`` zeros and ones.
+    symbols: ``[batch_size, num_tx, num_streams_per_tx, num_data_symbols, num_points]``, real, with
+        ``output="symbol"``. Log-probabilities. With ``hard_out`` the last axis is left out, and
+        the values are the int32 indices of the points.
 """
 
 

@@ -26,8 +26,8 @@ def multiplications(
 
     Args:
         kind: "ovep", "novep", "mfep" or "lmmse-ep".
-        antennas: N.
-        streams: M.
+        antennas: The number of antennas, N.
+        streams: The number of streams, M.
         num_bits_per_symbol: The denoiser costs M times 2 to this power in each iteration.
         count: "paper" takes the orders in the paper's table with every constant 1. "full" counts
             every step of an economical implementation; a division is a multiplication, and a

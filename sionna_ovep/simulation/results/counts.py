@@ -121,7 +121,7 @@ class Counts:
 
     @property
     def nmse_interval(self) -> tuple[float, float]:
-        """Return the 95% interval of the NMSE: Student's, for the logarithm of the mean error."""
+        """Return the 95% interval of the NMSE, from Student's t for the mean error's logarithm."""
         from scipy.special import stdtrit
 
         slots, error = self.estimates, self.estimate_error
@@ -133,7 +133,7 @@ class Counts:
 
     @property
     def information(self) -> float:
-        """Return the information per bit: 1 is perfect, below 0 misleading, NaN without LLRs."""
+        """Return the information per bit. 1 is perfect, below 0 misleading, NaN without LLRs."""
         return 1 - self.information_loss / _STEPS_PER_BIT / self.llrs if self.llrs else math.nan
 
     @property

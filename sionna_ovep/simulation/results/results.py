@@ -38,7 +38,7 @@ class Results:
 
     @property
     def axis(self) -> str:
-        """Return how the points were given, and are shown: "snr" or "ebno"."""
+        """Return "snr" or "ebno", the axis on which the points were given and are shown."""
         return "ebno" if self.settings.get("ebno") else "snr"
 
     @property
