@@ -32,8 +32,8 @@ STREAM_BITS = np.array([[4, 2, 0, 4], [4, 4, 4, 4], [0, 0, 2, 4]])
     ("kind", "keywords", "mix"),
     [
         (OvEPDetector, {}, {}),
-        (OvEPDetector, {"preset": "robust"}, {}),
-        (OvEPDetector, NEAR_ML, {"stream_bits": STREAM_BITS}),
+        pytest.param(OvEPDetector, {"preset": "robust"}, {}, marks=pytest.mark.slow),
+        pytest.param(OvEPDetector, NEAR_ML, {"stream_bits": STREAM_BITS}, marks=pytest.mark.slow),
         (EPDetector, {}, {}),
     ],
     ids=["paper", "robust", "near-ml on a mix", "ep"],

@@ -42,7 +42,7 @@ def assert_matches_finite_differences(loss, values, gradients, step=1e-6):
         (OvEPDetector, {}, "eager"),
         (OvEPDetector, {}, "graph"),
         (OvEPDetector, {}, "tape around graph"),
-        (OvEPDetector, {}, "xla"),
+        pytest.param(OvEPDetector, {}, "xla", marks=pytest.mark.slow),
         (OvEPDetector, {"preset": "robust", "block_size": 2}, "eager"),
         (LMMSEEPDetector, {}, "eager"),
         (EPDetector, {}, "eager"),
@@ -90,6 +90,7 @@ def test_a_nan_vector_does_not_reach_the_weights_gradients():
     assert np.isfinite(scale)
 
 
+@pytest.mark.slow
 def test_fit_lowers_the_loss_and_keeps_weights_in_range():
     sample = samples.draw(64, 8, 6, no=0.5, rho=0.9)
     detector = OvEPDetector("bit", 2, l=4, trainable=True)

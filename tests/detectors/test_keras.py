@@ -27,7 +27,10 @@ def functional_model(detector):
     return keras.Model(inputs, detector(*inputs))
 
 
-@pytest.mark.parametrize(("jit_compile", "engine"), [(False, "native"), (True, "tensor")])
+@pytest.mark.parametrize(
+    ("jit_compile", "engine"),
+    [(False, "native"), pytest.param(True, "tensor", marks=pytest.mark.slow)],
+)
 @pytest.mark.parametrize(
     ("name", "preset"),
     [("OvEPDetector", "paper"), ("OvEPDetector", "robust"), ("EPDetector", "paper")],

@@ -32,7 +32,7 @@ def test_equals_algorithm_1(problem):
     [
         (OvEPDetector, {}),
         (OvEPDetector, {"preset": "robust"}),
-        (OvEPDetector, {"preset": "near-ml", "list_size": 16}),
+        pytest.param(OvEPDetector, {"preset": "near-ml", "list_size": 16}, marks=pytest.mark.slow),
         (LMMSEEPDetector, {}),
         (EPDetector, {}),
     ],
